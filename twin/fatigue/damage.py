@@ -12,9 +12,11 @@ from twin.arrays import Floats, positive
 from twin.fatigue.curves import Curve
 from twin.fatigue.histogram import CycleBins, Histogram
 from twin.fatigue.mean_stress import Envelope, MeanStress
+from twin.fatigue.powers import power
 from twin.fatigue.rainflow import Cycles, RainflowCounter, as_series
 
-_SLICE = 16_384  # samples counted at a time, so that their cycles stay in the processor's cache
+_SLICE = 65_536  # samples counted at a time, so that their cycles stay in the processor's cache
+_WORTH_A_CALL = 4096 * 8  # bytes of samples. Fewer would cost more to hand over than to count
 _LARGEST_DAMAGE = 1e100  # of one cycle, so that sums and squares stay finite
 
 
@@ -44,33 +46,38 @@ class DamageCounter:
         self._material = np.array([*curve.slopes(), *envelope], dtype=np.float64)
         self._closed_cycles = 0.0
         self._closed_damage = 0.0
+        self._waiting = bytearray()  # samples, until there are enough or a result is wanted
+        self._totals: tuple[float, float] | None = None
 
     def update(self, samples: ArrayLike) -> None:
         """Take the next stresses, in the unit of the curve."""
-        series = as_series(samples)
-        for start in range(0, len(series), _SLICE):
-            closed = self._rainflow.update(series[start : start + _SLICE])
-            if len(closed.rows):
-                each, self._closed_cycles, self._closed_damage = self._with(closed)
-                self._bins.add(closed, each)
+        series, self._totals = as_series(samples), None
+        if series.nbytes >= _WORTH_A_CALL:
+            self._catch_up()
+            self._count(series)
+            return
+        self._waiting += series.tobytes()
+        if len(self._waiting) >= _WORTH_A_CALL:
+            self._catch_up()
 
     @property
     def damage(self) -> float:
         """The Miner sum: 1 is the life that the curve gives."""
-        return self._with(self._rainflow.residue())[2]
+        return self._cycles_and_damage()[1]
 
     @property
     def cycles(self) -> float:
-        return self._with(self._rainflow.residue())[1]
+        return self._cycles_and_damage()[0]
 
     @property
     def missing(self) -> int:
         """How many samples were NaN or infinite."""
+        self._catch_up()
         return self._rainflow.missing
 
     def histogram(self) -> Histogram:
         """The rainflow matrix. It is for looking at: damage comes from exact values, not bins."""
-        residue = self._rainflow.residue()
+        residue = self._residue()
         bins = copy.deepcopy(self._bins)
         bins.add(residue, self._with(residue)[0])
         return bins.histogram()
@@ -80,14 +87,15 @@ class DamageCounter:
 
         This carries a count that was restored from another curve over to this one.
         """
-        residue, missing = self._rainflow.residue(), self._rainflow.missing
+        residue, missing = self._residue(), self._rainflow.missing
         self._bins.add(residue, self._with(residue)[0])
         self._closed_cycles, self._closed_damage = self.cycles, damage
         self._rainflow = RainflowCounter(gate=self._rainflow.gate)
-        self._rainflow.missing = missing
+        self._rainflow.missing, self._totals = missing, None
 
     def snapshot(self) -> dict[str, Any]:
         """The whole state as plain data. The curve and the other arguments are not part of it."""
+        self._catch_up()
         return {
             **self._rainflow.snapshot(),
             "cycles": self._closed_cycles,
@@ -98,8 +106,29 @@ class DamageCounter:
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """Continue from where `snapshot` was taken."""
         self._rainflow.restore(snapshot)
+        self._waiting, self._totals = bytearray(), None
         self._closed_cycles, self._closed_damage = snapshot["cycles"], snapshot["damage"]
         self._bins.restore(snapshot["histogram"])
+
+    def _count(self, series: Floats) -> None:
+        for start in range(0, len(series), _SLICE):
+            closed = self._rainflow.update(series[start : start + _SLICE])
+            if len(closed.rows):
+                each, self._closed_cycles, self._closed_damage = self._with(closed)
+                self._bins.add(closed, each)
+
+    def _catch_up(self) -> None:
+        if self._waiting:
+            waiting, self._waiting = self._waiting, bytearray()
+            self._count(np.frombuffer(waiting))
+
+    def _residue(self) -> Cycles:
+        self._catch_up()
+        return self._rainflow.residue()
+
+    def _cycles_and_damage(self) -> tuple[float, float]:
+        self._totals = self._totals or self._with(self._residue())[1:]
+        return self._totals
 
     def _with(self, cycles: Cycles) -> tuple[Floats, float, float]:
         """The damage of each of `cycles`, then the totals of cycles and damage with them."""
@@ -121,25 +150,28 @@ def equivalent_load(samples: ArrayLike, *, slope: float, cycles: float) -> float
     return float(largest * (relative / cycles) ** (1 / slope))
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _miner(
     rows: Floats, material: Floats, cycles: float, damage: float
 ) -> tuple[Floats, float, float]:
     """Adds in order, one cycle at a time, so that not even rounding depends on the pieces."""
-    knee_range, knee_cycles, upper, lower, cutoff_range, limit, power = material
-    each = np.empty(len(rows))
+    knee_range, knee_cycles, upper, lower, cutoff_range, limit, mean_power = material
+    each = np.abs(rows[:, 1] - rows[:, 0])  # the ranges, until they make way for the damage
+    for row in range(len(rows) if limit < np.inf else 0):
+        if not _overloads(rows[row], limit):
+            mean = max(rows[row, 0] + rows[row, 1], 0.0) / (2 * limit)
+            each[row] /= 1 - (mean * mean if mean_power == 2 else mean)
     for row in range(len(rows)):
-        start, end, count = rows[row, 0], rows[row, 1], rows[row, 2]
-        stress_range = abs(end - start)
-        overload = max(abs(start), abs(end)) >= limit
-        if limit < np.inf and not overload:
-            mean = max(start + end, 0.0) / (2 * limit)
-            stress_range /= 1 - (mean * mean if power == 2 else mean)
-        used = 0.0
-        if stress_range >= cutoff_range:
-            slope = upper if stress_range >= knee_range else lower
-            used = min((stress_range / knee_range) ** slope / knee_cycles, _LARGEST_DAMAGE)
-        each[row] = count * (max(used, 1.0) if overload else used)
+        used = power(each[row] / knee_range, upper if each[row] >= knee_range else lower)
+        each[row] = min(used / knee_cycles, _LARGEST_DAMAGE) if each[row] >= cutoff_range else 0.0
+    for row in range(len(rows)):
+        count = rows[row, 2]
+        each[row] = count * (max(each[row], 1.0) if _overloads(rows[row], limit) else each[row])
         cycles += count
         damage += each[row]
     return each, cycles, damage
+
+
+@njit(cache=True, inline="always")
+def _overloads(cycle: Floats, limit: float) -> bool:
+    return max(abs(cycle[0]), abs(cycle[1])) >= limit

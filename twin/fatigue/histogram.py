@@ -71,7 +71,7 @@ class CycleBins:
         cells[snapshot["cells"], 1] = snapshot["damage"]
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _add(
     rows: Floats, damage: Floats, cells: Floats, width: float, low: float, high: float
 ) -> tuple[float, float, float]:

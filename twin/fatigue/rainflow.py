@@ -15,6 +15,7 @@ LARGEST_SAMPLE = 1e100
 """Beyond this a sample is no measurement, and counts as missing like NaN."""
 
 _SNAPSHOT_VERSION = 1
+_DOUBLE = np.dtype(np.float64)
 
 # A full residue folds its last three ranges into one, which ends at this point.
 _FOLD = RESIDUE_CAPACITY - 3
@@ -105,7 +106,7 @@ class RainflowCounter:
 
 
 def as_series(samples: ArrayLike) -> Floats:
-    series = np.ascontiguousarray(samples, dtype=np.float64)
+    series = np.ascontiguousarray(samples, _DOUBLE)
     if series.ndim != 1:
         raise ValueError(f"samples must be one series, not an array of shape {series.shape}")
     return series
@@ -115,29 +116,32 @@ def as_series(samples: ArrayLike) -> Floats:
 def _extremes(samples: Floats) -> tuple[Floats, int]:
     """Both ends and every turning point, and the number of missing samples.
 
-    Whether a noisy signal turns cannot be predicted, so this is written without a branch on it.
+    Whether a noisy signal turns cannot be predicted, so this is written without a branch on it,
+    in simple passes that the compiler vectorises.
     """
-    extremes = np.empty(len(samples) + 1)
-    found = missing = 0
-    last, was_rising = 0.0, False
-    for value in samples:
-        if not abs(value) <= LARGEST_SAMPLE:
-            missing += 1
-            continue
-        rising = value > last
-        found += (rising != was_rising) | (found < 2)
-        extremes[found] = value
-        last, was_rising = value, rising
-    return extremes[1 : found + 1], missing
+    missing = 0
+    for row in range(len(samples)):
+        missing += not abs(samples[row]) <= LARGEST_SAMPLE
+    if missing:
+        samples = samples[np.abs(samples) <= LARGEST_SAMPLE]
+    turns = np.ones(len(samples), np.uint8)
+    before, at, after, inner = samples[:-2], samples[1:-1], samples[2:], turns[1:-1]
+    for row in range(len(inner)):
+        inner[row] = (at[row] > before[row]) != (after[row] > at[row])
+    extremes, found = np.empty(len(samples)), np.uint64(0)
+    for row in range(len(samples)):
+        extremes[found] = samples[row]
+        found += turns[row]
+    return extremes[:found], missing
 
 
 @njit(cache=True)
 def _count(
     samples: Floats, points: Floats, size: int, direction: int, folded: bool, gate: float
 ) -> tuple[Floats, int, int, bool, int]:
-    rows = np.empty((3 * (len(samples) + size) // 2, 3))  # at most three rows for two points
-    found = 0
     extremes, missing = _extremes(samples)
+    rows = np.empty((3 * (len(extremes) + size) // 2, 3))  # at most three rows for two points
+    found = 0
     for value in extremes:
         if direction == 0:
             low = min(points[0], value) if size else value
