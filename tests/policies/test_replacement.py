@@ -127,3 +127,12 @@ def test_a_fleet_is_planned_as_each_of_its_members():
 def test_a_bad_cost_is_named():
     with pytest.raises(ValueError, match="failure_cost must be finite and positive"):
         age_replacement(Weibull(2, 40), 10, np.nan)
+
+
+@given(st.floats(1.001, 60), st.floats(1e-3, 1e7), st.floats(1.001, 1e7), st.floats(0, 3))
+def test_the_weibulls_own_iteration_agrees_with_the_search_of_any_life(shape, scale, ratio, age):
+    life = Weibull(shape, scale)
+    own, searched = (age_replacement(each, 1, ratio, age * scale) for each in (life, life.after(0)))
+    assert own.cost_rate == pytest.approx(searched.cost_rate, rel=1e-4)
+    if 0 < own.time < life.quantile(0.999) and 0 < searched.time < np.inf:
+        assert own.time == pytest.approx(searched.time, rel=1e-2, abs=1e-4 * scale)

@@ -5,12 +5,15 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from twin.arrays import Floats, Numbers, numbers, positive
-from twin.life import Life
+from twin.life import Life, Weibull
 from twin.life.base import Outlook
 from twin.policies.base import Cost, Plan, Policy
-from twin.policies.search import cheapest
+from twin.policies.search import SAVING, cheapest, settle
+
+_ROUNDS = 200  # five or six are usual
 
 
 def age_replacement(
@@ -32,9 +35,12 @@ def age_replacement(
     unplanned = positive("failure_cost", failure_cost)
     served = positive("age", age, or_zero=True)
 
-    cost_rate = partial(_cost_rate, planned=planned, unplanned=unplanned, age=served)
-    time, least = cheapest(life, cost_rate, np.broadcast(planned, unplanned, served).shape)
     run_to_failure = unplanned / (served + life.mean)
+    if isinstance(life, Weibull) and np.all(life.shape > 1) and np.all(unplanned > planned):
+        time, least = _wearing_weibull(life, planned, unplanned, served)
+    else:
+        cost_rate = partial(_cost_rate, planned=planned, unplanned=unplanned, age=served)
+        time, least = cheapest(life, cost_rate, np.broadcast(planned, unplanned, served).shape)
     return Plan(numbers(time), numbers(np.where(time < np.inf, least, run_to_failure)))
 
 
@@ -42,6 +48,26 @@ def _cost_rate(outlook: Outlook, planned: Numbers, unplanned: Numbers, age: Numb
     cost = planned + (unplanned - planned) * outlook.failure_probability
     with np.errstate(divide="ignore", over="ignore"):
         return cost / (age + outlook.service_time)
+
+
+def _wearing_weibull(
+    life: Weibull, planned: Floats, unplanned: Floats, age: Floats
+) -> tuple[Floats, Floats]:
+    """Dinkelbach's iteration: replace where the hazard's cost reaches the best rate found so far.
+
+    From that of running to failure the rate can only fall, and it ends at the one optimum.
+    """
+    shape, scale, mean, extra = life.shape, life.scale, life.mean, unplanned - planned
+    least = never = unplanned / (age + mean)
+    with np.errstate(over="ignore", divide="ignore"):
+        for _ in range(_ROUNDS):
+            time = scale * (least * scale / (extra * shape)) ** (1 / (shape - 1))
+            hazard = (time / scale) ** shape
+            service = mean * special.gammainc(1 / shape, hazard)
+            before, least = least, (planned - extra * np.expm1(-hazard)) / (age + service)
+            if np.all(least >= before * SAVING):
+                break
+        return settle(time, least, cost_of_now=planned / age, cost_of_never=never), least
 
 
 class AgeReplacement(Policy):

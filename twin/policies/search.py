@@ -12,7 +12,7 @@ from twin.life.grid import across, pick, subdivide
 _ZOOMS = 2
 _INTERVALS = 24
 _SECTIONS, _GOLDEN = 24, 0.381966
-_SAVING = 1 - 1e-10  # a cost any closer to that of "now" or "never" differs only by rounding
+SAVING = 1 - 1e-10  # a cost any closer to that of "now" or "never" differs only by rounding
 
 
 def cheapest(
@@ -41,8 +41,13 @@ def cheapest(
         costs = cost(outlook)
 
     least = costs.min(axis=0)
-    time = np.where(least < cost_of_now * _SAVING, _vertex(outlook.time, costs), 0.0)
-    return np.where(least < cost_of_never * _SAVING, time, np.inf), least
+    return settle(_vertex(outlook.time, costs), least, cost_of_now, cost_of_never), least
+
+
+def settle(time: Floats, least: Floats, cost_of_now: Floats, cost_of_never: Floats) -> Floats:
+    """The `time` of the `least` cost, unless never, or else now, is as good."""
+    time = np.where(least < cost_of_now * SAVING, time, 0.0)
+    return np.where(least < cost_of_never * SAVING, time, np.inf)
 
 
 def _vertex(times: Floats, costs: Floats) -> Floats:
