@@ -14,6 +14,8 @@ Numbers: TypeAlias = float | Floats
 def positive(name: str, value: ArrayLike, *, or_zero: bool = False) -> Floats:
     """`value` as an array, or a ValueError that names it."""
     array = np.asarray(value, dtype=np.float64)
+    if not array.ndim and 0 < array.item() < np.inf:
+        return array
     valid = (array >= 0 if or_zero else array > 0) & (array < np.inf)
     if not valid.all():
         bound = "zero or more" if or_zero else "positive"
@@ -23,5 +25,7 @@ def positive(name: str, value: ArrayLike, *, or_zero: bool = False) -> Floats:
 
 def numbers(value: ArrayLike) -> Numbers:
     """A plain float where there is only one number."""
+    if isinstance(value, float):
+        return float(value)
     array = np.asarray(value, dtype=np.float64)
     return array if array.ndim else float(array)

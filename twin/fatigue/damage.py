@@ -9,10 +9,10 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from twin.arrays import Floats, positive
+from twin.elementary import power
 from twin.fatigue.curves import Curve
 from twin.fatigue.histogram import CycleBins, Histogram
 from twin.fatigue.mean_stress import Envelope, MeanStress
-from twin.fatigue.powers import power
 from twin.fatigue.rainflow import Cycles, RainflowCounter, as_series
 
 _SLICE = 65_536  # samples counted at a time, so that their cycles stay in the processor's cache

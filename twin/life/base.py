@@ -1,14 +1,16 @@
 """`Life`, and everything that follows from a cumulative hazard."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from twin.arrays import Floats, Numbers, numbers
-from twin.life.grid import across, pick, subdivide
+from twin.life.grid import across, columns, pick, subdivide
 
 
 class Outlook(NamedTuple):
@@ -83,11 +85,26 @@ def whole_outlook(life: Life) -> Outlook:
 
 def outlook_at(life: Life, times: Floats, service_before: Floats | float = 0.0) -> Outlook:
     """The outlook on a grid, by Simpson's rule, given the service time up to its first point."""
-    count = len(times)
-    hazard = life._cumulative_hazard(np.concatenate([times, (times[1:] + times[:-1]) / 2]))
-    survival = np.exp(-hazard)
-    ends, middles = survival[:count], survival[count:]
-    service = np.empty_like(ends)
+    hazard = life._cumulative_hazard(np.concatenate([times, (times[1:] + times[:-1]) * 0.5]))
+    times = across(times, hazard.shape[1:])
+    failure, service = np.empty(times.shape), np.empty(times.shape)
     service[0] = service_before
-    service[1:] = (times[1:] - times[:-1]) * (ends[:-1] + 4 * middles + ends[1:]) / 6
-    return Outlook(times, -np.expm1(-hazard[:count]), service.cumsum(axis=0), hazard[:count])
+    _integrate(columns(times), columns(hazard), columns(failure), columns(service))
+    return Outlook(times, failure, service, hazard[: len(times)])
+
+
+@njit(cache=True)
+def _integrate(times: Floats, hazard: Floats, failure: Floats, service: Floats) -> None:
+    """Fill in the last two. The hazard is that at the times, and then at their midpoints."""
+    count, members = times.shape
+    for member in range(members):
+        before = 0.0
+        for at in range(count):
+            failure[at, member] = -math.expm1(-hazard[at, member])
+            survival = math.exp(-hazard[at, member])
+            if at:
+                middle = math.exp(-hazard[count + at - 1, member])
+                width = times[at, member] - times[at - 1, member]
+                area = width * (before + 4 * middle + survival) / 6
+                service[at, member] = service[at - 1, member] + area
+            before = survival

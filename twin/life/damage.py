@@ -8,11 +8,13 @@ from numba import njit
 from scipy import special
 
 from twin.arrays import Floats
+from twin.elementary import erfcx, exp2, log2
 from twin.life.base import Life
 from twin.life.families import Endless
 from twin.life.grid import SCORES, from_zero
 
 _NEGLIGIBLE = 1e-30  # as a share of the capacity
+_PRECISION, _MOST_TRIES = 1e-8, 60
 
 
 class Growth(NamedTuple):
@@ -48,32 +50,36 @@ class _DamageLife(Life):
     """Damage and its growth are in units of the median capacity."""
 
     def __init__(self, damage: float, growth: Growth, scatter: float) -> None:
-        self._damage, self._growth, self._scatter = damage, growth, scatter
+        self._growth = growth
         # The capacity left, at each of the grid's quantiles given survival.
         score = math.log(damage) / scatter
         scores = -special.ndtri_exp(special.log_ndtr(-score) + _LOG_SURVIVALS)
         self._margins = damage * np.expm1(scatter * np.maximum(scores - score, 0))
         # The least log deviation of that margin, which is how sharply survival can fall.
-        self._sharpness = min(scatter * (1 + damage / self._margins[_HIGH]), 0.7)
+        sharpness = min(scatter * (1 + damage / self._margins.item(_HIGH)), 0.7)
+        self._terms = tuple(map(float, (damage, scatter, sharpness, *growth)))
 
     def _cumulative_hazard(self, time: Floats) -> Floats:
-        hazard = _cumulative_hazard(
-            time.ravel(), self._damage, self._scatter, self._sharpness, *self._growth
-        )
-        return hazard.reshape(time.shape)
+        return _cumulative_hazard(time.ravel(), *self._terms).reshape(time.shape)
+
+    def _quantile(self, wanted: Floats) -> Floats:
+        times, reached, *_ = self._outlook
+        return _quantiles(wanted.ravel(), times, reached, *self._terms).reshape(wanted.shape)
 
     def _knots(self) -> Floats:
         """The quantiles at a certain load, spread out by the uncertainty of the load."""
         times = self._margins / self._growth.rate
-        variance = self._growth.log_variance(times[_MEDIAN])
-        return from_zero(np.sort(times * np.exp(variance / 2 + math.sqrt(variance) * SCORES)))
+        variance = self._growth.log_variance(times.item(_MEDIAN))
+        times *= np.exp(variance / 2 + math.sqrt(variance) * SCORES)
+        times.sort()
+        return from_zero(times)
 
 
 _LOG_SURVIVALS = special.log_ndtr(-SCORES)
-_MEDIAN, _HIGH = np.searchsorted(SCORES, [0, 2])
+_MEDIAN, _HIGH = np.searchsorted(SCORES, [0, 2]).tolist()
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _cumulative_hazard(
     times: Floats,
     damage: float,
@@ -89,24 +95,68 @@ def _cumulative_hazard(
     integrand: fixed nodes turn survival into a staircase when the load is less certain than the
     material.
     """
-    score = math.log(damage) / scatter
-    survived = math.erfc(score / math.sqrt(2))
-    hazard = np.zeros(len(times))
-    for index, time in enumerate(times):
-        if time == 0:
-            continue
-        deviation = math.sqrt(math.log1p(rate_variance + load_variance / time))
-        median = rate * time * math.exp(-(deviation**2) / 2) / damage
-        spacing = 1.1 / math.sqrt(1 + (deviation / sharpness) ** 2)
-        reach = int(6 / spacing)
+    deviations = np.sqrt(np.log1p(rate_variance + load_variance / np.maximum(times, 1e-300)))
+    deviations[~(deviations < np.inf)] = 0
+    spacings = 1.1 / np.sqrt(1 + (deviations / sharpness) ** 2)
+    reaches = (6 / spacings).astype(np.int64)
+    starts = np.zeros(len(times) + 1, np.int64)
+    starts[1:] = np.cumsum(2 * reaches + 1)
+
+    # From node to node the damage grows by a fixed factor, and the weight by one that falls.
+    to_come, weights = np.empty(starts[-1]), np.empty(starts[-1])
+    for row, time in enumerate(times):
+        deviation, spacing, reach = deviations[row], spacings[row], reaches[row]
+        growth, fall = math.exp(deviation * spacing), math.exp(-(spacing**2))
+        share = rate * time / damage * math.exp(-deviation * (deviation / 2 + spacing * reach))
+        weight, rise = 1.0, math.exp(spacing**2 * (reach - 0.5))
+        for node in range(starts[row], starts[row + 1]):
+            to_come[node], weights[node] = share, weight
+            share, weight, rise = share * growth, weight * rise, rise * fall
+
+    survivals = _survivals(to_come, damage, scatter)
+    hazard = np.empty(len(times))
+    for row in range(len(times)):
         survival = total = 0.0
-        for node in range(-reach, reach + 1):
-            weight = math.exp(-((node * spacing) ** 2) / 2)
-            gain = math.log1p(median * math.exp(deviation * node * spacing)) / scatter
-            if score < 25:
-                survival += weight * (math.erfc((score + gain) / math.sqrt(2)) / survived)
-            else:  # both tails would underflow, so take the limit of their ratio
-                survival += weight * math.exp(-gain * (score + gain / 2)) / (1 + gain / score)
-            total += weight
-        hazard[index] = math.log(total / survival) if survival > 0 else math.inf
+        for node in range(starts[row], starts[row + 1]):
+            survival, total = survival + weights[node] * survivals[node], total + weights[node]
+        hazard[row] = max(math.log(total / survival), 0.0) if times[row] else 0.0
     return hazard
+
+
+@njit(cache=True, error_model="numpy")
+def _survivals(to_come: Floats, damage: float, scatter: float) -> Floats:
+    """The chance of surviving each share more of the damage, given survival so far."""
+    now, per_octave = (
+        math.log(damage) / scatter / math.sqrt(2),
+        math.log(2) / scatter / math.sqrt(2),
+    )
+    lift = max(now, 0.0) ** 2  # or far beyond the capacity, both tails would underflow
+    survived = erfcx(now) if now >= 0 else math.erfc(now)
+    survivals = np.empty(len(to_come))
+    for node in range(len(to_come)):
+        then = now + per_octave * log2(1 + to_come[node])
+        tail = erfcx(abs(then)) * exp2((lift - then * then) / math.log(2))
+        survivals[node] = (tail if then >= 0 else 2 - tail) / survived
+    return survivals
+
+
+@njit(cache=True)
+def _quantiles(wanted: Floats, times: Floats, reached: Floats, *terms: float) -> Floats:
+    """By the Illinois method, from the two times of a grid that each probability lies between."""
+    quantiles = np.full(len(wanted), np.inf)
+    for index in np.flatnonzero(wanted < 1):
+        below = np.sum(reached[1:-1] < wanted[index])
+        old, new = times[below], times[below + 1]
+        old_miss, new_miss = reached[below] - wanted[index], reached[below + 1] - wanted[index]
+        if old_miss >= 0:
+            new, new_miss = old, 0.0
+        tolerance = _PRECISION * min(wanted[index], 1 - wanted[index])
+        for _ in range(_MOST_TRIES):
+            if abs(new_miss) <= tolerance or old_miss * new_miss >= 0:
+                break
+            time = new - new_miss * (new - old) / (new_miss - old_miss)
+            miss = -math.expm1(-_cumulative_hazard(np.full(1, time), *terms)[0]) - wanted[index]
+            old, old_miss = (new, new_miss) if miss * new_miss < 0 else (old, old_miss / 2)
+            new, new_miss = time, miss
+        quantiles[index] = new
+    return quantiles

@@ -1,5 +1,6 @@
 """Grids of times. The first axis runs along the grid, and any others across a fleet."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,25 @@ def across(grid: Floats, fleet: tuple[int, ...]) -> Floats:
     return np.broadcast_to(grid.reshape(len(grid), *padding, *grid.shape[1:]), (len(grid), *fleet))
 
 
+def columns(grid: Floats) -> Floats:
+    """A column for each member, as compiled loops take it. It is a view, unless it was shared."""
+    return (grid if grid.flags.carray else grid.copy()).reshape(len(grid), -1)
+
+
 def from_zero(grid: Floats) -> Floats:
-    return np.concatenate([np.zeros_like(grid[:1]), grid])
+    return np.concatenate([np.zeros((1, *grid.shape[1:])), grid])
 
 
 def subdivide(start: Floats, end: Floats, intervals: int) -> Floats:
-    grid: Floats = start + np.multiply.outer(np.arange(intervals + 1) / intervals, end - start)
-    return grid
+    return start + np.multiply.outer(_shares(intervals), end - start)
+
+
+@cache
+def _shares(intervals: int) -> Floats:
+    return np.arange(intervals + 1) / intervals
 
 
 def pick(grid: Floats, *positions: NDArray[np.integer[Any]]) -> list[Floats]:
     """For each array of positions, every member's value at its own position."""
-    members = np.indices(grid.shape[1:], sparse=True) if grid.ndim > 1 else ()
+    members = np.indices(grid.shape[1:], sparse=True)
     return [grid[(position, *members)] for position in positions]

@@ -48,7 +48,7 @@ def minimal_repair(
     time = least = np.array(np.inf)
     for times in near, whole, np.concatenate([whole, np.multiply.outer(_BEYOND, whole[-1])]):
         if (unfound := time == np.inf).any():
-            found = cheapest(life, cost_rate, fleet, outlook_at(life, times))
+            found = cheapest(life, cost_rate, fleet, outlook_at(life, times), intervals=192)
             time, least = np.where(unfound, found[0], time), np.where(unfound, found[1], least)
     return Plan(numbers(time), numbers(least))
 

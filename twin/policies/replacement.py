@@ -11,9 +11,10 @@ from twin.arrays import Floats, Numbers, numbers, positive
 from twin.life import Life, Weibull
 from twin.life.base import Outlook
 from twin.policies.base import Cost, Plan, Policy
-from twin.policies.search import SAVING, cheapest, settle
+from twin.policies.search import SAVING, cheapest
 
 _ROUNDS = 200  # five or six are usual
+_Optimum = tuple[Floats, Floats]  # the time, and its cost rate
 
 
 def age_replacement(
@@ -35,13 +36,13 @@ def age_replacement(
     unplanned = positive("failure_cost", failure_cost)
     served = positive("age", age, or_zero=True)
 
-    run_to_failure = unplanned / (served + life.mean)
-    if isinstance(life, Weibull) and np.all(life.shape > 1) and np.all(unplanned > planned):
-        time, least = _wearing_weibull(life, planned, unplanned, served)
-    else:
-        cost_rate = partial(_cost_rate, planned=planned, unplanned=unplanned, age=served)
-        time, least = cheapest(life, cost_rate, np.broadcast(planned, unplanned, served).shape)
-    return Plan(numbers(time), numbers(np.where(time < np.inf, least, run_to_failure)))
+    terms = planned, unplanned, served
+    time, least = (
+        _of_weibull(life, *terms) if isinstance(life, Weibull) else _by_search(life, *terms)
+    )
+    if not np.isfinite(time).all():
+        least = np.where(time < np.inf, least, unplanned / (served + life.mean))
+    return Plan(numbers(time), numbers(least))
 
 
 def _cost_rate(outlook: Outlook, planned: Numbers, unplanned: Numbers, age: Numbers) -> Floats:
@@ -50,24 +51,33 @@ def _cost_rate(outlook: Outlook, planned: Numbers, unplanned: Numbers, age: Numb
         return cost / (age + outlook.service_time)
 
 
-def _wearing_weibull(
-    life: Weibull, planned: Floats, unplanned: Floats, age: Floats
-) -> tuple[Floats, Floats]:
+def _by_search(life: Life, planned: Floats, unplanned: Floats, age: Floats) -> _Optimum:
+    cost_rate = partial(_cost_rate, planned=planned, unplanned=unplanned, age=age)
+    return cheapest(life, cost_rate, np.broadcast(planned, unplanned, age).shape)
+
+
+def _of_weibull(life: Weibull, planned: Floats, unplanned: Floats, age: Floats) -> _Optimum:
     """Dinkelbach's iteration: replace where the hazard's cost reaches the best rate found so far.
 
-    From that of running to failure the rate can only fall, and it ends at the one optimum.
+    From that of running to failure the rate can only fall. If the part wears and a failure is
+    dearer, it ends at the one optimum.
     """
     shape, scale, mean, extra = life.shape, life.scale, life.mean, unplanned - planned
     least = never = unplanned / (age + mean)
-    with np.errstate(over="ignore", divide="ignore"):
+    with np.errstate(all="ignore"):
         for _ in range(_ROUNDS):
-            time = scale * (least * scale / (extra * shape)) ** (1 / (shape - 1))
+            time = scale * (least * scale / (extra * shape)) ** np.divide(1, shape - 1)
             hazard = (time / scale) ** shape
             service = mean * special.gammainc(1 / shape, hazard)
             before, least = least, (planned - extra * np.expm1(-hazard)) / (age + service)
-            if np.all(least >= before * SAVING):
+            if not np.any(least < before * SAVING):
                 break
-        return settle(time, least, cost_of_now=planned / age, cost_of_never=never), least
+        time = np.where(least < planned / age * SAVING, time, 0.0)
+    time = np.where(least < never * SAVING, time, np.inf)
+    if np.all(solved := (shape > 1) & (extra > 0)):
+        return time, least
+    searched_time, searched_least = _by_search(life, planned, unplanned, age)
+    return np.where(solved, time, searched_time), np.where(solved, least, searched_least)
 
 
 class AgeReplacement(Policy):

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+from numba import njit
 
-from twin.arrays import Floats, Integers
+from twin.arrays import Floats
 from twin.life import Life
 from twin.life.base import Outlook, outlook_at, whole_outlook
-from twin.life.grid import across, pick, subdivide
+from twin.life.grid import across, columns, subdivide
 
-_ZOOMS = 2
-_INTERVALS = 24
 _SECTIONS, _GOLDEN = 24, 0.381966
 SAVING = 1 - 1e-10  # a cost any closer to that of "now" or "never" differs only by rounding
 
@@ -20,50 +19,57 @@ def cheapest(
     cost: Callable[[Outlook], Floats],
     fleet: tuple[int, ...],
     outlook: Outlook | None = None,
+    intervals: int = 48,
 ) -> tuple[Floats, Floats]:
     """The time at which `cost` is least, and that cost. The time is inf if waiting never hurts.
 
-    A grid over the whole life finds the best of any local minima, finer grids close in on it, and
-    a parabola settles the last digits. `fleet` is the shape of the arrays that `cost` brings in.
-    An `outlook` takes the place of the first grid.
+    A grid over the whole life finds the best of any local minima, one of so many `intervals` closes
+    in on it, and a parabola settles the last digits. `fleet` is the shape of the arrays that `cost`
+    brings in. An `outlook` takes the place of the first grid.
     """
     outlook = outlook or whole_outlook(life)
-    fleet = np.broadcast_shapes(fleet, outlook.time.shape[1:])
-    outlook = Outlook(*(across(column, fleet) for column in outlook))
+    if fleet:
+        fleet = np.broadcast_shapes(fleet, outlook.time.shape[1:])
+        outlook = Outlook(*(across(column, fleet) for column in outlook))
     costs = cost(outlook)
-    cost_of_now, cost_of_never = costs[0], costs[-1]
-
-    for _ in range(_ZOOMS):
-        best = _inner_minimum(costs)
-        start, end = pick(outlook.time, best - 1, best + 1)
-        (service,) = pick(outlook.service_time, best - 1)
-        outlook = outlook_at(life, subdivide(start, end, _INTERVALS), service)
-        costs = cost(outlook)
-
-    least = costs.min(axis=0)
-    return settle(_vertex(outlook.time, costs), least, cost_of_now, cost_of_never), least
+    bracket = np.empty((3, *costs.shape[1:]))
+    _bracket(columns(costs), columns(outlook.time), columns(outlook.service_time), columns(bracket))
+    start, end, service = bracket
+    fine = outlook_at(life, subdivide(start, end, intervals), service)
+    optimum = np.empty((2, *costs.shape[1:]))
+    _optimum(columns(cost(fine)), columns(fine.time), columns(costs), columns(optimum))
+    return optimum[0], optimum[1]
 
 
-def settle(time: Floats, least: Floats, cost_of_now: Floats, cost_of_never: Floats) -> Floats:
-    """The `time` of the `least` cost, unless never, or else now, is as good."""
-    time = np.where(least < cost_of_now * SAVING, time, 0.0)
-    return np.where(least < cost_of_never * SAVING, time, np.inf)
+@njit(cache=True)
+def _bracket(costs: Floats, times: Floats, service: Floats, result: Floats) -> None:
+    """The times on either side of each member's least cost, and the service up to the first."""
+    for member in range(costs.shape[1]):
+        best = _inner_minimum(costs[:, member])
+        result[0, member], result[1, member] = times[best - 1, member], times[best + 1, member]
+        result[2, member] = service[best - 1, member]
 
 
-def _vertex(times: Floats, costs: Floats) -> Floats:
-    """The lowest point of the parabola through the least cost and its neighbours."""
-    best = _inner_minimum(costs)
-    before, at, after = pick(costs, best - 1, best, best + 1)
-    time, next_time = pick(times, best, best + 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        offset = (before - after) / (2 * (before - 2 * at + after))
-    return time + np.where(np.abs(offset) < 1, offset, 0) * (next_time - time)
+@njit(cache=True, error_model="numpy")
+def _optimum(costs: Floats, times: Floats, overall: Floats, result: Floats) -> None:
+    """The time and the cost at the lowest point, by a parabola, unless never or now is as good."""
+    for member in range(costs.shape[1]):
+        best, least = _inner_minimum(costs[:, member]), costs[:, member].min()
+        before, at, after = costs[best - 1 : best + 2, member]
+        time, offset = times[best, member], (before - after) / (2 * (before - 2 * at + after))
+        if not least < overall[-1, member] * SAVING:
+            time = np.inf
+        elif not least < overall[0, member] * SAVING:
+            time = 0.0
+        elif abs(offset) < 1:
+            time += offset * (times[best + 1, member] - time)
+        result[0, member], result[1, member] = time, least
 
 
-def _inner_minimum(costs: Floats) -> Integers:
+@njit(cache=True)
+def _inner_minimum(costs: Floats) -> int:
     """The position of the least cost, moved off either end so that it has two neighbours."""
-    position: Integers = np.minimum(np.maximum(costs.argmin(axis=0), 1), len(costs) - 2)
-    return position
+    return min(max(int(costs.argmin()), 1), len(costs) - 2)
 
 
 def least_between(cost: Callable[[float], float], low: float, high: float) -> float:
