@@ -21,10 +21,14 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from connectors.buffering import BufferedClient, BufferedSocket
+
 _KEEPALIVE = 60  # seconds
 _PATIENCE = 15.0  # seconds that a broker may stay silent while it owes an answer
 _BATCH_MESSAGES = 1000
 _BATCH_BYTES = 8 * 2**20
+_FILTERS = 100  # in one packet
+_WINDOW = 100  # messages of ours that may be unconfirmed, unless the broker allows fewer
 
 
 class BrokerError(ConnectionError):
@@ -78,12 +82,15 @@ class Connection:
         """Whether the broker still had this client's session."""
         self.backlogged = False
         """Whether the last `receive` stopped at the size of a batch, with more to come."""
+        self.waited = 0.0
+        """The seconds that it has spent with nothing to read."""
+        self._window = _WINDOW
         self._inbox: list[Message] = []
         self._inbox_bytes = 0
         self._awaited: set[int | None] = {0}  # packet ids; 0 stands for the connection itself
         self._failure: str | None = None
 
-        client = self._client = Client(
+        client = self._client = BufferedClient(
             CallbackAPIVersion.VERSION2,
             client_id or f"twin-{uuid.uuid4().hex[:16]}",
             clean_session=None if broker.version == 5 else not durable,
@@ -96,6 +103,7 @@ class Connection:
         client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
         client.on_publish = self._on_publish
         client.on_unsubscribe = lambda _client, _data, mid, *_: self._awaited.discard(mid)
+        client.max_inflight_messages = 0  # `publish` keeps the window
         client.username_pw_set(broker.username, broker.password)
         client.ws_set_options(broker.websocket_path or "/mqtt")
         if will:
@@ -109,13 +117,14 @@ class Connection:
             raise BrokerError(f"cannot reach the broker at {broker}: {cause}") from None
 
         opened = client.socket()
-        if opened is None:
+        if not isinstance(opened, BufferedSocket):
             raise BrokerError(f"the broker at {broker} hung up")
-        self._socket = opened
+        self._socket: BufferedSocket = opened
         with socket.socket(fileno=os.dup(opened.fileno())) as plain:
             plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             plain.setblocking(False)
-        self._selector = selectors.PollSelector()  # select() fails on descriptors above 1,023
+        # select() fails on descriptors above 1,023.
+        self._selector: selectors.BaseSelector = selectors.PollSelector()
         self._selector.register(opened, selectors.EVENT_READ)
         try:
             self.settle()
@@ -130,18 +139,21 @@ class Connection:
         self.close()
 
     def subscribe(self, *filters: str) -> None:
-        self._awaited.add(self._client.subscribe([(each, 1) for each in filters])[1])
+        for some in _packets(filters):
+            self._awaited.add(self._client.subscribe([(each, 1) for each in some])[1])
 
-    def unsubscribe(self, topic_filter: str) -> None:
-        self._awaited.add(self._client.unsubscribe(topic_filter)[1])
+    def unsubscribe(self, *filters: str) -> None:
+        for some in _packets(filters):
+            self._awaited.add(self._client.unsubscribe([*some])[1])
 
     def publish(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            if len(self._awaited) >= _BATCH_MESSAGES:
+            if len(self._awaited) >= self._window:
                 self.settle()
             sent = self._client.publish(message.topic, message.payload, message.qos, message.retain)
             if message.qos:
                 self._awaited.add(sent.mid)
+        self._flush()
 
     @property
     def settled(self) -> bool:
@@ -173,6 +185,7 @@ class Connection:
         for message in messages:
             if message.receipt is not None and self._client.socket():
                 self._client.ack(message.receipt, qos=1)
+        self._flush()
 
     def close(self) -> None:
         """Leave cleanly, so that the broker does not publish the will."""
@@ -186,20 +199,36 @@ class Connection:
         client = self._client
         if self._failure or not client.socket():
             raise BrokerError(self._failure or f"lost the broker at {self.broker}")
-        writing = selectors.EVENT_WRITE if client.want_write() else 0
-        self._selector.modify(self._socket, selectors.EVENT_READ | writing)
-        # TLS may have decrypted more than has been read, which the socket no longer shows.
-        ready = getattr(self._socket, "pending", int)() or self._selector.select(timeout)
-        if ready:
+        self._flush()
+        if ready := self._socket.pending() or self._wait(timeout):
             client.loop_read()
-            if writing:
-                client.loop_write()
+            while self._socket.unread and len(self._inbox) != _BATCH_MESSAGES and client.socket():
+                client.loop_read()
         client.loop_misc()
+        self._flush()
         return bool(ready)
 
+    def _wait(self, timeout: float) -> bool:
+        writing = selectors.EVENT_WRITE if self._socket.unsent else 0
+        self._selector.modify(self._socket, selectors.EVENT_READ | writing)
+        began = time.monotonic()
+        ready = self._selector.select(timeout)
+        self.waited += time.monotonic() - began if timeout else 0.0
+        return bool(ready)
+
+    def _flush(self) -> None:
+        """It never raises, so that what has been received is still applied."""
+        if self._client.socket() and self._client.want_write():
+            self._client.loop_write()
+        try:
+            self._socket.flush()
+        except OSError:
+            self._socket.unsent.clear()  # and reading will find that the line is dead
+
     def _on_connect(
-        self, _: Client, __: Any, flags: ConnectFlags, code: ReasonCode, ___: Any
+        self, _: Client, __: Any, flags: ConnectFlags, code: ReasonCode, terms: Properties | None
     ) -> None:
+        self._window = min(_WINDOW, getattr(terms, "ReceiveMaximum", _WINDOW))
         self._awaited.discard(0)
         self.resumed = flags.session_present
         if code.is_failure:
@@ -231,6 +260,10 @@ class Connection:
         receipt = message.mid if message.qos else None
         self._inbox.append(Message(topic, bytes(message.payload), message.retain, receipt))
         self._inbox_bytes += len(message.payload)
+
+
+def _packets(filters: Sequence[str]) -> list[Sequence[str]]:
+    return [filters[at : at + _FILTERS] for at in range(0, len(filters), _FILTERS)]
 
 
 def _session(broker: Broker, durable: bool) -> dict[str, Any]:
