@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pydantic_core
+from numpy.typing import NDArray
 
 from connectors.samples import LAST_CYCLE, PRESENCE, Samples
 from connectors.times import LATEST, SECOND, parse_time
@@ -31,7 +32,7 @@ class _Item(NamedTuple):
     """A sample or a block. Its columns stay lists until its neighbours have been joined to it."""
 
     signals: dict[str, list[float | None]]
-    times: list[int] | None
+    times: NDArray[np.int64] | list[int] | None
     cycles: list[int] | None
     interval: float
 
@@ -73,7 +74,10 @@ def decode_samples(
     >>> block.times, block.signals
     (array([60000000, 60500000]), {'stress': array([81.2,  nan])})
     """
-    runs = decode_items(as_items(parse_json(payload)), signals, by_cycle=by_cycle)
+    message = parse_json(payload)
+    if not by_cycle and (lone := _lone_sample(message, signals)):
+        return [lone]
+    runs = decode_items(as_items(message), signals, by_cycle=by_cycle)
     if not any(np.isfinite(values).any() for run in runs for values in run.signals.values()):
         names = [name for run in runs for name in run.signals]
         raise NoValueError(f"the message holds no finite value of {_either(signals)}", names)
@@ -109,6 +113,22 @@ def encode_samples(samples: Samples) -> bytes:
             rows = zip(*columns.values(), strict=True)
             message = [dict(zip(columns, row, strict=True)) for row in rows]
     return json.dumps(message, separators=(",", ":")).encode()
+
+
+def _lone_sample(message: Any, signals: Collection[str]) -> Samples | None:
+    """A short cut for the commonest message: a time, and one sound value of every signal."""
+    if type(message) is not dict or "dt" in message or PRESENCE in signals:
+        return None
+    columns = {}
+    for name in signals:
+        value: Any = message.get(name)
+        if type(value) not in (float, int) or not abs(value) < 1e300:
+            return None
+        columns[name] = np.array([value], np.float64)
+    try:
+        return Samples(columns, np.array([parse_time(message.get("time"))], np.int64))
+    except ValueError:
+        return None
 
 
 def _read_item(item: dict[str, Any], signals: Collection[str], by_cycle: bool) -> _Item:
@@ -154,15 +174,14 @@ def _read_interval(dt: Any, *, needed: bool) -> float:
     return float(dt * SECOND)
 
 
-def _read_times(time: object, interval: float, count: int) -> list[int]:
+def _read_times(time: object, interval: float, count: int) -> NDArray[np.int64] | list[int]:
     try:
         first = parse_time(time)
     except ValueError as error:
         raise PayloadError(f"'time': {error}") from None
     if count == 1:
         return [first]
-    times: list[int] = (first + np.rint(np.arange(count) * interval).astype(np.int64)).tolist()
-    return times
+    return first + np.rint(np.arange(count) * interval).astype(np.int64)
 
 
 def _read_cycles(field: Any, count: int) -> list[int] | None:
@@ -188,9 +207,10 @@ def _join(run: Sequence[_Item]) -> Samples:
     for item in others:
         for name, values in item.signals.items():
             first.signals[name] += values
-        for column, more in (first.times, item.times), (first.cycles, item.cycles):
-            if column and more:
-                column += more
+        if first.cycles and item.cycles:
+            first.cycles.extend(item.cycles)
+    if others and first.times is not None:
+        first = first._replace(times=np.concatenate([item.times for item in run]))
     try:
         return Samples.from_data(first._asdict(), first.interval)
     except OverflowError:

@@ -29,7 +29,7 @@ def parse_time(value: object) -> int:
         if isinstance(value, str) and _DATE.match(value):
             moment = datetime.fromisoformat(value.upper())
             time = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _MICROSECOND
-        elif isinstance(value, int | float | str) and not isinstance(value, bool):
+        elif isinstance(value, (float, int, str)) and not isinstance(value, bool):
             time = round(float(value) * unix_unit(float(value)))
         else:
             raise ValueError

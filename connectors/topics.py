@@ -34,6 +34,11 @@ class Topics:
     def of_daemon(self, client_id: str) -> str:
         return self.of("_daemon", client_id)
 
+    @property
+    def of_shards(self) -> str:
+        """Under this, a cluster passes messages on to its shards."""
+        return f"{self.prefix}/_shards/"
+
     @staticmethod
     def split(topic: str) -> tuple[str, str, str]:
         """The prefix, the asset and the channel."""

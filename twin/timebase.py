@@ -1,8 +1,8 @@
 """How a profile measures age, and divides it into steps."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -11,6 +11,8 @@ from twin.arrays import Floats
 
 TimeUnit: TypeAlias = Literal["s", "min", "h", "d", "cycle"]
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
+
+WHOLE = slice(None)
 
 _ROUNDING = 1e-9  # so that an age of 0.3 has finished three steps of 0.1
 
@@ -31,16 +33,15 @@ class Timebase:
         """How many whole steps fit in `age`."""
         return math.floor(age / self.step + _ROUNDING)
 
-    def split(self, ages: Floats, step: int) -> Iterator[tuple[slice, bool]]:
+    def split(self, ages: Floats, step: int) -> list[tuple[slice, bool]]:
         """Cut `ages` after each sample that begins a step later than `step`.
 
-        Yields each piece, and whether it ends with such a sample.
+        Returns each piece, and whether it ends with such a sample.
         """
-        start = 0
-        if self.step_at(ages[-1]) > step:
-            steps = np.maximum(np.floor(ages / self.step + _ROUNDING), step)
-            for last in np.flatnonzero(np.diff(steps, prepend=step)).tolist():
-                yield slice(start, last + 1), True
-                start = last + 1
-        if start < len(ages):
-            yield slice(start, len(ages)), False
+        begins = self.step_at(ages.item(-1)) > step
+        if not begins or len(ages) == 1:
+            return [(WHOLE, begins)]
+        steps = np.concatenate([[step], np.maximum(np.floor(ages / self.step + _ROUNDING), step)])
+        ends = (np.flatnonzero(steps[1:] != steps[:-1]) + 1).tolist()
+        pieces = [(slice(*bounds), True) for bounds in pairwise([0, *ends])]
+        return pieces + [(slice(ends[-1], None), False)] * (ends[-1] < len(ages))

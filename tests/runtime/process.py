@@ -3,8 +3,9 @@ import json
 from connectors.times import SECOND
 from tests.support import SHAFT, swings
 from twin.config import Config
+from twin.runtime.scope import Scope
 from twin.runtime.shard import Shard
-from twin.runtime.store import Store
+from twin.runtime.store.sqlite import SqliteStore
 from twin.runtime.tally import Tally
 
 START = 1_772_366_400
@@ -19,9 +20,9 @@ class Process:
         self.start()
 
     def start(self):
-        self.store, self.tally = Store(self.path), Tally()
+        self.store, self.tally = SqliteStore(self.path), Tally()
         config = Config(**{"profiles": {"shaft": self.profile}, "feeds": self.feeds} | self.tables)
-        self.shard = Shard(config, self.store, self.tally)
+        self.shard = Shard(Scope(config), self.store, self.tally)
         self.store.use_sinks(["mqtt"])
 
     def crash(self):

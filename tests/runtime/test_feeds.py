@@ -16,7 +16,7 @@ from connectors.payloads import LARGEST_PAYLOAD
 from tests.runtime.bench import TWO_SPOTS
 from tests.runtime.process import START, Process, message
 from tests.support import basquin_damage, peer_count
-from twin.runtime.store import FEED
+from twin.runtime.store.base import FEED
 
 STRESS = np.random.default_rng(0).integers(-400, 400, 40).tolist()
 SPARKPLUG = {"format": "sparkplug", "topic": "spBv1.0/plant/+/{node}/{asset}", "rebirth": True}

@@ -14,7 +14,7 @@ import pytest
 from tests.fleets import profile_with
 from tests.runtime.process import START, Process, block, message
 from tests.support import SAVED, SHAFT
-from twin.runtime.store import FORMAT_VERSION
+from twin.runtime.store.base import FORMAT_VERSION
 
 STORES = Path(__file__).with_name("stores")
 SETTINGS = {"step": 50, "reorder_seconds": 5}

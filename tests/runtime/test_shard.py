@@ -10,8 +10,8 @@ from tests.runtime.process import START, Process, block, message
 from tests.support import SHAFT
 from twin.errors import UserError
 from twin.models.stress_life import StressLife
-from twin.runtime import store as store_module
-from twin.runtime.store import Store
+from twin.runtime.store import base as store_module
+from twin.runtime.store.sqlite import SqliteStore
 
 
 def traffic():
@@ -166,7 +166,7 @@ def test_what_a_limit_pushes_out_is_the_oldest_and_is_counted(process, monkeypat
 
 def test_a_second_daemon_cannot_open_the_store(process):
     with pytest.raises(UserError, match="another daemon"):
-        Store(process.path)
+        SqliteStore(process.path)
 
 
 @pytest.mark.parametrize(
@@ -175,12 +175,12 @@ def test_a_second_daemon_cannot_open_the_store(process):
 )
 def test_a_database_that_is_not_ours_to_read_is_left_as_it_is(tmp_path, sql, cause):
     path = tmp_path / "twin.db"
-    Store(path).close()
+    SqliteStore(path).close()
     with closing(sqlite3.connect(path)) as db:
         db.execute(sql)
     before = path.read_bytes()
     with pytest.raises(UserError, match=cause):
-        Store(path)
+        SqliteStore(path)
     assert path.read_bytes() == before
 
 
@@ -188,7 +188,7 @@ def test_a_file_that_is_no_database_is_left_as_it_is(tmp_path):
     path = tmp_path / "twin.db"
     path.write_text("time,stress\n" * 100)
     with pytest.raises(UserError, match="not a database"):
-        Store(path)
+        SqliteStore(path)
     assert path.read_text() == "time,stress\n" * 100
 
 
@@ -221,5 +221,5 @@ def test_a_damaged_store_is_refused_and_left_as_it_is(process):
     damaged[8192:20_000] = bytes(20_000 - 8192)
     process.path.write_bytes(damaged)
     with pytest.raises(UserError, match="damaged"):
-        Store(process.path)
+        SqliteStore(process.path)
     assert process.path.read_bytes() == damaged

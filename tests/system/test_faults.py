@@ -1,5 +1,7 @@
 """The network, the disk and a second daemon, each made to misbehave for real."""
 
+import itertools
+import json
 import resource
 
 import pytest
@@ -149,3 +151,19 @@ def test_a_loaded_record_goes_live_and_a_backup_brings_it_back(site_on_either_br
     (site.folder / "twin.db").write_bytes(b"ruined" * 1000)
     assert "twin.db.replaced-1" in twin("restore", daemon.config, copy).stdout
     assert daemon.start().get("/api/assets") == [state]
+
+
+def test_under_overload_it_says_so_and_loses_nothing(site):
+    site.use_mosquitto().start()
+    daemon, bus = site.daemon().start(), site.bus()
+    steps = itertools.count()
+
+    def overloaded():
+        for step in itertools.islice(steps, 200):  # each is a decision, which takes far longer
+            bus.send("twin/fan-1/samples", json.dumps({"time": 10 * step, "stress": step % 7}))
+        return daemon.get("/healthz")["overloaded"]
+
+    eventually(overloaded)
+    assert (daemon.health(), "overloaded" in daemon.log) == (200, True)
+    sent = next(steps)
+    assert daemon.state_at(sent)["samples"] == sent

@@ -24,7 +24,7 @@ def run(path: ConfigPath = DEFAULT_CONFIG) -> None:
     from twin.dashboard.server import serving
     from twin.runtime.daemon import Daemon
 
-    with Daemon(config) as daemon, serving(daemon):
+    with Daemon.alone(config) as daemon, serving(daemon):
         daemon.run(stop)
 
 

@@ -45,6 +45,8 @@ def faults(config: Config) -> list[str]:
     health = _get(config, "/healthz")
     links = [health["subscription"], *health["sinks"].values()]
     found = list({link["fault"]: None for link in links if link["fault"]})
+    if health.get("overloaded"):
+        found.append("messages come faster than they can be applied, so these states lag")
     for name, count in health["totals"].items():
         if count and name not in ("messages", "samples"):
             found.append(f"{count:,} {name.replace('_', ' ')} since the start; the log says why")
@@ -87,4 +89,6 @@ def _get(config: Config, route: str) -> Any:
         ) from None
     if 400 <= response.status < 500:
         raise UserError(content["detail"])
+    if response.status == 503 and "detail" in content:
+        raise ConnectionError(content["detail"])
     return content

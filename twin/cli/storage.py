@@ -12,7 +12,7 @@ Copy = Annotated[Path, typer.Argument(metavar="FILE", help="The backup.")]
 
 def backup(path: ConfigPath, copy: Copy) -> None:
     """Copy the store to a new file. The daemon may be running."""
-    from twin.runtime.backup import back_up
+    from twin.runtime.store.backup import back_up
 
     store = load(path).store.path
     back_up(store, copy)
@@ -21,7 +21,7 @@ def backup(path: ConfigPath, copy: Copy) -> None:
 
 def restore(path: ConfigPath, copy: Copy) -> None:
     """Put a backup in the store's place, with the daemon stopped. The old store is kept."""
-    from twin.runtime.backup import restore
+    from twin.runtime.store.backup import restore
 
     store = load(path).store.path
     aside = restore(copy, store)

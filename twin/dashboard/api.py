@@ -3,7 +3,6 @@
 import asyncio
 from typing import Any
 
-import structlog
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, PlainTextResponse
@@ -13,11 +12,8 @@ from twin.dashboard import schemas
 from twin.dashboard.guard import is_trusted
 from twin.dashboard.metrics import Metrics
 from twin.errors import RefusalError
-from twin.runtime.daemon import Daemon
 from twin.runtime.events import Event
-from twin.runtime.outputs import to_json
-
-log = structlog.get_logger()
+from twin.runtime.host import Host
 
 _LARGEST_EVENT = 65_536  # bytes
 _PATIENCE = 30.0  # seconds
@@ -42,17 +38,15 @@ def found(asset: str, content: object) -> JSONResponse:
     return JSONResponse(content)
 
 
-def api_routes(daemon: Daemon) -> APIRouter:
-    router, shard, metrics = APIRouter(), daemon.shard, Metrics(daemon)
+def api_routes(host: Host) -> APIRouter:
+    router, metrics = APIRouter(), Metrics(host)
 
     @router.get("/healthz")
     def health(request: Request) -> JSONResponse:
         """200 while the daemon is subscribed and its workers are alive, and 503 otherwise."""
-        report = daemon.health()
+        report = host.health()
         shown = (
-            report
-            if is_trusted(request, daemon.config.dashboard)
-            else {"healthy": report["healthy"]}
+            report if is_trusted(request, host.config.dashboard) else {"healthy": report["healthy"]}
         )
         return JSONResponse(shown, 200 if report["healthy"] else 503)
 
@@ -64,35 +58,30 @@ def api_routes(daemon: Daemon) -> APIRouter:
     @router.get("/api/assets", response_model=list[schemas.State])
     def states() -> Response:
         """The state of every asset, in order of id."""
-        texts = []
-        for asset in shard.fleet.assets():
-            try:
-                texts.append(to_json(shard.fleet.state(asset)))
-            except Exception:  # a fault in one asset's model must not hide all the others
-                log.exception("could not work out a state", asset=asset)
+        texts = (text for _, text in sorted(host.fleet.states().items()))
         return Response(f"[{','.join(texts)}]", media_type="application/json")
 
     @router.get("/api/assets/{asset}", response_model=schemas.State, responses=_problems(404))
     def state(asset: str) -> JSONResponse:
         """The asset's state as of its last sample."""
-        return found(asset, shard.fleet.state(asset))
+        return found(asset, host.fleet.state(asset))
 
     @router.get(
         "/api/assets/{asset}/history", response_model=schemas.History, responses=_problems(404)
     )
     def history(asset: str) -> JSONResponse:
         """The asset's earlier lives, events, alerts and states."""
-        return found(asset, shard.history(asset))
+        return found(asset, host.history(asset))
 
     @router.get("/api/groups", response_model=list[schemas.GroupDecision])
     def groups() -> JSONResponse:
         """The decision of each group that has a member with data, in order of name."""
-        return JSONResponse([*shard.fleet.wholes("groups").values()])
+        return JSONResponse([*host.fleet.wholes("groups").values()])
 
     @router.get("/api/lines", response_model=list[schemas.LineDecision])
     def lines() -> JSONResponse:
         """Likewise, of each line."""
-        return JSONResponse([*shard.fleet.wholes("lines").values()])
+        return JSONResponse([*host.fleet.wholes("lines").values()])
 
     @router.post(
         "/api/assets/{asset}/events",
@@ -106,7 +95,7 @@ def api_routes(daemon: Daemon) -> APIRouter:
         if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
             raise HTTPException(415, "the body should be sent as application/json")
         try:
-            daemon.config.profile_of(asset)
+            host.config.profile_of(asset)
         except RefusalError as error:
             raise HTTPException(404, str(error)) from None
         body = b""
@@ -115,12 +104,12 @@ def api_routes(daemon: Daemon) -> APIRouter:
             if len(body) > _LARGEST_EVENT:
                 raise HTTPException(413, f"an event should be under {_LARGEST_EVENT} bytes")
         try:
-            answer = asyncio.wrap_future(daemon.report(asset, body))
+            answer = asyncio.wrap_future(host.report(asset, body))
             reason = await asyncio.wait_for(answer, _PATIENCE)
         except TimeoutError:
             raise HTTPException(503, "the daemon is busy; send it again with the same id") from None
         if reason is not None:
             raise HTTPException(422, reason)
-        return found(asset, await run_in_threadpool(shard.fleet.state, asset))
+        return found(asset, await run_in_threadpool(host.fleet.state, asset))
 
     return router

@@ -6,24 +6,24 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from twin.runtime.daemon import Daemon
+from twin.runtime.host import Host
 from twin.runtime.tally import MEANINGS
 
 
 class Metrics(Collector):
-    def __init__(self, daemon: Daemon) -> None:
-        self._daemon = daemon
+    def __init__(self, host: Host) -> None:
+        self._host = host
         self._registry = CollectorRegistry()
-        for collector in self, daemon.tally.lag, daemon.tally.step_time:
-            self._registry.register(collector)
+        self._registry.register(self)
         ProcessCollector(registry=self._registry)
 
     def text(self) -> bytes:
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        health = self._daemon.health()
+        health = self._host.health()
         yield GaugeMetricFamily("twin_healthy", "Subscribed, with all workers.", health["healthy"])
+        yield GaugeMetricFamily("twin_overloaded", "Messages outrun it.", health["overloaded"])
         for name, total in health["totals"].items():
             yield CounterMetricFamily(f"twin_{name}", MEANINGS[name], total)
 
@@ -33,7 +33,7 @@ class Metrics(Collector):
             depth.add_metric([name], sink["backlog"])
             reachable.add_metric([name], sink["fault"] is None)
         assets = GaugeMetricFamily("twin_assets", "By their last decision.", labels=["action"])
-        actions = self._daemon.shard.fleet.actions()
+        actions = self._host.fleet.actions()
         for action in "wait", "run", "replace":
             assets.add_metric([action], actions[action])
-        yield from (depth, reachable, assets)
+        yield from (depth, reachable, assets, *self._host.timings())

@@ -8,11 +8,11 @@ from fastapi.responses import FileResponse, JSONResponse
 from twin.dashboard.api import found
 from twin.dashboard.standalone import STATIC, plotly_script
 from twin.dashboard.views import asset_view, setup_view
-from twin.runtime.daemon import Daemon
+from twin.runtime.host import Host
 
 
-def page_routes(daemon: Daemon) -> APIRouter:
-    router, shard = APIRouter(include_in_schema=False), daemon.shard
+def page_routes(host: Host) -> APIRouter:
+    router = APIRouter(include_in_schema=False)
 
     @router.get("/")
     def page() -> FileResponse:
@@ -24,15 +24,15 @@ def page_routes(daemon: Daemon) -> APIRouter:
 
     @router.get("/ui/fleet")
     def fleet(cursor: str = "") -> JSONResponse:
-        changes = shard.fleet.changes(cursor[:40])
-        setup = {"setup": setup_view(daemon.config)} if changes["whole"] else {}
-        wholes = {"groups": shard.fleet.wholes("groups"), "lines": shard.fleet.wholes("lines")}
-        status = {"now": time.time(), "health": daemon.health()}
+        changes = host.fleet.changes(cursor)
+        setup = {"setup": setup_view(host.config)} if changes["whole"] else {}
+        wholes = {"groups": host.fleet.wholes("groups"), "lines": host.fleet.wholes("lines")}
+        status = {"now": time.time(), "health": host.health()}
         return JSONResponse({**changes, **setup, **wholes, **status})
 
     @router.get("/ui/asset")
     def asset(id: str) -> JSONResponse:
-        view = shard.fleet.look(id, asset_view)
-        return found(id, view and {**view, "history": shard.history(id)})
+        view = host.fleet.look(id, asset_view)
+        return found(id, view and {**view, "history": host.history(id)})
 
     return router

@@ -10,6 +10,7 @@ from importlib.metadata import version
 import uvicorn
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
@@ -18,23 +19,27 @@ from twin.dashboard.api import api_routes
 from twin.dashboard.pages import page_routes
 from twin.dashboard.standalone import STATIC
 from twin.errors import UserError
-from twin.runtime.daemon import Daemon
+from twin.runtime.host import Host
 
 
-def create_app(daemon: Daemon) -> FastAPI:
+def create_app(host: Host) -> FastAPI:
     # FastAPI's documentation pages load scripts from the internet, which a plant may not have.
     app = FastAPI(title="phm-twin", version=version("phm-twin"), docs_url=None, redoc_url=None)
-    described = [Depends(HTTPBearer(auto_error=False))] if daemon.config.dashboard.token else []
-    app.include_router(api_routes(daemon), dependencies=described)
-    app.include_router(page_routes(daemon))
+    described = [Depends(HTTPBearer(auto_error=False))] if host.config.dashboard.token else []
+    app.include_router(api_routes(host), dependencies=described)
+    app.include_router(page_routes(host))
     app.mount("/static", StaticFiles(directory=STATIC))
     app.add_middleware(GZipMiddleware, minimum_size=20_000, compresslevel=1)
+
+    @app.exception_handler(ConnectionError)
+    def away(_: Request, error: ConnectionError) -> Response:
+        return JSONResponse({"detail": str(error)}, 503)
 
     @app.middleware("http")
     async def guarded(
         request: Request, answer: Callable[[Request], Awaitable[Response]]
     ) -> Response:
-        response = guard.refusal(request, daemon.config.dashboard) or await answer(request)
+        response = guard.refusal(request, host.config.dashboard) or await answer(request)
         response.headers.update(guard.HEADERS)
         return response
 
@@ -42,12 +47,12 @@ def create_app(daemon: Daemon) -> FastAPI:
 
 
 @contextmanager
-def serving(daemon: Daemon) -> Iterator[None]:
-    settings = daemon.config.dashboard
-    host, port = settings.address
+def serving(host: Host) -> Iterator[None]:
+    settings = host.config.dashboard
+    address, port = settings.address
     try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family)
+        family = socket.AF_INET6 if ":" in address else socket.AF_INET
+        listener = socket.create_server((address, port), family=family)
     except OSError as error:
         raise UserError(
             f"cannot listen on {settings.listen}: {os.strerror(error.errno or 0)}; "
@@ -56,7 +61,7 @@ def serving(daemon: Daemon) -> Iterator[None]:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     server = uvicorn.Server(
         uvicorn.Config(
-            create_app(daemon), log_config=None, access_log=False, timeout_graceful_shutdown=2
+            create_app(host), log_config=None, access_log=False, timeout_graceful_shutdown=2
         )
     )
     thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)

@@ -25,13 +25,14 @@ class Cadence:
     usual: float = 0.0
     seen: int = 0
 
-    def advance(self, ages: Floats, timebase: Timebase) -> Floats:
+    def advance(self, ages: Floats, timebase: Timebase) -> list[list[float]]:
         """Take the ages of the next samples. Returns a row for each gap: its end and its length."""
-        gaps, self.usual, self.seen = _find_gaps(
-            ages, self.last_age, self.usual, self.seen, *_limits(timebase)
+        gaps = np.empty((len(ages), 2))
+        found, self.usual, self.seen = _find_gaps(
+            ages, gaps, self.last_age, self.usual, self.seen, *_limits(timebase)
         )
-        self.last_age = float(ages[-1])
-        return gaps
+        self.last_age = ages.item(-1)
+        return gaps[:found].tolist() if found else []
 
     def silence(self, age: float, timebase: Timebase) -> float:
         """The length of the gap that a sample at `age` would end, or zero."""
@@ -56,9 +57,15 @@ def _longest_normal(usual: float, seen: int, least: float, factor: float, first:
 
 @njit(cache=True)
 def _find_gaps(
-    ages: Floats, last: float, usual: float, seen: int, least: float, factor: float, first: float
-) -> tuple[Floats, float, int]:
-    gaps = np.empty((len(ages), 2))
+    ages: Floats,
+    gaps: Floats,
+    last: float,
+    usual: float,
+    seen: int,
+    least: float,
+    factor: float,
+    first: float,
+) -> tuple[int, float, int]:
     found = 0
     for age in ages:
         interval, last = age - last, age
@@ -70,4 +77,4 @@ def _find_gaps(
             found += 1
         seen = min(seen + 1, _REMEMBERED)
         usual += (min(interval, limit) - usual) / seen
-    return gaps[:found], usual, seen
+    return found, usual, seen

@@ -11,6 +11,7 @@ from twin.models.base import Alert, Block, Snapshot
 from twin.models.episodes import Episodes
 from twin.models.learned import outside_training
 from twin.prose import duration
+from twin.scans import all_below
 from twin.timebase import SECONDS, Timebase
 
 _PACE = 1.25  # the factor by which the interval between samples may differ from training's
@@ -18,7 +19,7 @@ _PACE = 1.25  # the factor by which the interval between samples may differ from
 
 class Stresses(NamedTuple):
     ages: Floats
-    members: Floats
+    members: list[Floats]
     """A row of MPa for each. The first is the most likely."""
     missing: int
     alerts: list[Alert]
@@ -44,16 +45,18 @@ class RealGauge:
     members = 1
 
     def __init__(self, signal: str, scale: float) -> None:
-        self._signal, self._scale = signal, scale
+        self._signal, self._scale, self._largest = signal, scale, LARGEST_SAMPLE / abs(scale)
 
     def read(self, block: Block) -> Stresses | None:
         signal = block.signals.get(self._signal)
         if signal is None:
             return None
-        ages, measured = block.ages, np.abs(signal) <= LARGEST_SAMPLE / abs(self._scale)
-        if missing := len(signal) - np.count_nonzero(measured):
+        ages = block.ages
+        if not all_below(signal, self._largest):
+            measured = np.abs(signal) <= self._largest
             ages, signal = ages[measured], signal[measured]
-        return Stresses(ages, (signal * self._scale)[None], int(missing), [])
+        stress = signal if self._scale == 1 else signal * self._scale
+        return Stresses(ages, [stress], len(block.ages) - len(ages), [])
 
     def caveat(self, age: float) -> str | None:
         return None
@@ -89,7 +92,7 @@ class VirtualGauge:
         rows, stresses, intervals = self._window.update(ages * self._seconds, inputs[whole])
         if self._interval:
             alerts += self._check_pace(ages, intervals, self._interval)
-        return Stresses(ages[rows], stresses * self._scale, len(values) - len(ages), alerts)
+        return Stresses(ages[rows], [*stresses * self._scale], len(values) - len(ages), alerts)
 
     def caveat(self, age: float) -> str | None:
         if self._off_pace.goes_on(age, self._timebase.step):

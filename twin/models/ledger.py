@@ -73,7 +73,7 @@ class Ledger:
     def observe(self, ages: Floats) -> list[Alert]:
         """Note that there were measurements at these ages."""
         alerts = []
-        for end, length in self._cadence.advance(ages, self._timebase).tolist():
+        for end, length in self._cadence.advance(ages, self._timebase):
             self._account.step_silence += length
             if length > self._timebase.step and not self._timebase.silence_is_idle:
                 silence = duration(length, self._timebase.unit)
@@ -92,8 +92,8 @@ class Ledger:
 
         account.trail.append([age, counted + self.gap_damage(age)])
         if len(account.trail) > _TRAIL:
-            spans = np.diff(np.log1p((age - np.array(account.trail)[:, 0]) / self._timebase.step))
-            del account.trail[1 + int(np.argmax(spans[1:] + spans[:-1]))]
+            ago = np.log1p((age - np.array([at for at, _ in account.trail])) / self._timebase.step)
+            del account.trail[1 + int((ago[2:] - ago[:-2]).argmax())]
 
         if account.warned or not (verdict := self.verdict(counted, age)):
             return []

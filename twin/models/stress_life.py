@@ -23,6 +23,7 @@ from twin.models.gauges import Gauge, RealGauge, VirtualGauge
 from twin.models.learned import load
 from twin.models.ledger import DamageSettings, Ledger
 from twin.prose import figure
+from twin.scans import all_below
 from twin.settings import FilePath, NonNegative, Number
 from twin.timebase import Timebase
 
@@ -111,14 +112,14 @@ class StressLife:
         self._missing += missing
         if not len(ages):
             return alerts
-        suspect = self._strength < math.inf and np.abs(members[0]).max() >= self._strength
+        suspect = self._strength < math.inf and not all_below(members[0], self._strength)
 
         for piece, ends_step in self._timebase.split(ages, self._ledger.step):
             alerts += self._ledger.observe(ages[piece])
             for member, counter in enumerate(self._counters):
-                counter.update(members[member, piece])
+                counter.update(members[member][piece])
             if suspect:
-                alerts += self._find_overloads(ages[piece], members[0, piece])
+                alerts += self._find_overloads(ages[piece], members[0][piece])
             if ends_step:
                 damage = self._damage
                 alerts += self._ledger.close_step(damage, work=damage)
@@ -197,6 +198,8 @@ class StressLife:
 
     @property
     def _damage(self) -> float:
+        if len(self._counters) == 1:
+            return self._counters[0].damage
         return statistics.median([counter.damage for counter in self._counters])
 
     @property

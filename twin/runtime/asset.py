@@ -28,6 +28,8 @@ from twin.runtime.sensors import Sensors
 from twin.runtime.service import Service
 from twin.runtime.silence import Silence
 from twin.runtime.stock import Stock
+from twin.scans import all_below
+from twin.timebase import WHOLE
 
 _MOST_STEPS = 20_000  # in one message; more would hold up every other asset for too long
 
@@ -78,7 +80,10 @@ class AssetTwin:
         """Apply the samples of one message, or of a piece of a file, which has no `arrival`."""
         if sum(map(len, runs)) > _MOST_STEPS and sum(map(self._steps_in, runs)) > _MOST_STEPS:
             raise RefusalError(f"the message would end more than {_MOST_STEPS:,} steps; split it")
-        return self._take((x for run in runs for x in self._intake.admit(run, arrival)), arrival)
+        outputs = []
+        for run in runs:
+            outputs += self._take(self._intake.admit(run, arrival), arrival)
+        return outputs
 
     def note_invalid(self, signals: Iterable[str]) -> list[Output]:
         """A message held no value of these. Its time is not to be trusted either."""
@@ -248,12 +253,12 @@ class AssetTwin:
         part, outputs = self.service.part, []
         ages = part.ages_of(samples, self._timebase)
         for rows, begins_step in self._timebase.split(ages, part.step):
-            piece = samples if rows == slice(0, len(ages)) else samples[rows]
+            piece = samples if rows is WHOLE else samples[rows]
             block, faults = self._sensors.screen(Block(ages[rows], piece.signals), arrival)
-            part.age = max(part.age, float(block.ages[-1]))
+            part.age = max(part.age, block.ages.item(-1))
             part.samples += _count_measured(piece)
             if piece.times is not None:
-                self.service.reach(int(piece.times[-1]))
+                self.service.reach(piece.times.item(-1))
             for signal, alert in faults:
                 outputs += self._alerts.of_signal(signal, alert, _time_of(alert, block, piece))
             for name, model in self.service.models.items():
@@ -301,5 +306,8 @@ def _time_of(alert: Alert, block: Block, piece: Samples) -> int | None:
 
 def _count_measured(samples: Samples) -> int:
     """The rows that hold a value of at least one signal."""
+    for values in samples.signals.values():
+        if all_below(values, math.inf):
+            return len(values)
     first, *others = map(np.isfinite, samples.signals.values())
     return int(np.count_nonzero(sum(others, start=first)))

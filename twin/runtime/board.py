@@ -55,10 +55,11 @@ class Board:
     def changes(self, cursor: str) -> dict[str, Any]:
         """The rows posted since an earlier answer's cursor; all of them for any other cursor."""
         run, _, version = cursor.partition("-")
-        since = int(version) if run == self._run and version.isdecimal() else 0
+        known = run == self._run and version.isdecimal() and len(version) < 20
+        since = int(version) if known else 0
         return {
             "cursor": f"{self._run}-{self._version}",
-            "whole": not since,
+            "whole": not known,
             "rows": [row for posted, row in self._rows.values() if posted > since],
         }
 

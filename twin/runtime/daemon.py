@@ -9,34 +9,40 @@ from typing import Any, Self
 
 import iotcore
 import structlog
+from prometheus_client import Metric
 
 from connectors import systemd, times
 from connectors.embedded import embedded_broker
 from connectors.mqtt import BrokerError, Connection
 from twin.config import Config
 from twin.errors import UserError
+from twin.runtime.load import Load
 from twin.runtime.retry import Retry
+from twin.runtime.scope import Scope
 from twin.runtime.sender import Sender
 from twin.runtime.session import RivalError, Session
 from twin.runtime.shard import Shard
 from twin.runtime.sinks import BusSink, InfluxSink, Sink
-from twin.runtime.store import Store, StoreError
+from twin.runtime.store.base import Store, StoreError
+from twin.runtime.store.sqlite import SqliteStore
 from twin.runtime.tally import Tally
 from twin.runtime.warmup import warm_up
 
 log = structlog.get_logger()
 
 _POLL = 0.2  # seconds; how soon a request to stop is noticed
-_CHECKPOINT_PERIOD = 10.0  # seconds; bounds the journal, and the work of a recovery
+_HEARTBEAT = 10.0  # seconds
 _TICK_PERIOD, _TICK_GRACE = 0.5, 1.0  # seconds, and those for a backlog to start flowing
 _LAST_CALL = 3.0  # seconds that each link gets to finish when stopping
 
 
 class Daemon:
-    """Opening it recovers the store; `run` then serves until told to stop."""
+    """Opening it recovers the store, which it then owns; `run` serves until told to stop."""
 
-    def __init__(self, config: Config) -> None:
-        self.config, self._mqtt = config, config.mqtt
+    def __init__(self, scope: Scope, store: Store) -> None:
+        config = self.config = scope.config
+        self._scope, self._mqtt, self._store = scope, config.mqtt, store
+        self._load = Load()
         self._reports: queue.SimpleQueue[tuple[str, bytes, Future[str | None]]] = (
             queue.SimpleQueue()
         )
@@ -44,21 +50,25 @@ class Daemon:
         self._retry = Retry("subscription")
         self._broker: iotcore.Broker | None = None
         self._subscribed = self._has_served = False
-        self._next_checkpoint = self._next_tick = 0.0
-        self._store = Store(config.store.path)
+        self._next_heartbeat = self._next_tick = 0.0
         try:
             warm_up(config)
-            self.shard = Shard(config, self._store, self.tally)
+            self.shard = Shard(scope, store, self.tally)
         except BaseException:
             self._store.close()
             raise
-        self._session = Session(config, self._store)
+        self.fleet, self.history = self.shard.fleet, self.shard.history
+        self._session = Session(config.mqtt, scope.filters, store)
         sinks: list[Sink] = [BusSink(config.mqtt, self._session.instance)]
         if config.influx:
             sinks.append(InfluxSink(config.influx, self.tally))
         self._store.use_sinks([sink.name for sink in sinks])
         self._senders = [Sender(sink, self._store) for sink in sinks]
         self._store.on_output = self._wake_senders
+
+    @classmethod
+    def alone(cls, config: Config) -> Self:
+        return cls(Scope(config), SqliteStore(config.store.path))
 
     def __enter__(self) -> Self:
         return self
@@ -80,14 +90,14 @@ class Daemon:
                 running.callback(sender.finish, _LAST_CALL)
             while not stop.is_set():
                 try:
-                    self._checkpoint()  # which also shows that the store can be written
+                    self.shard.checkpoint()  # which also shows that the store can be written
                     self._serve(stop)
                 except ConnectionError as error:
                     if isinstance(error, RivalError) and not self._has_served:
                         raise UserError(str(error)) from None
                     self._wait_out(error, stop)
             systemd.notify("STOPPING=1")
-            self._checkpoint()
+            self.shard.checkpoint()
         log.info("stopped", **self.tally.totals)
 
     def report(self, asset: str, payload: bytes) -> Future[str | None]:
@@ -98,16 +108,23 @@ class Daemon:
 
     def health(self) -> dict[str, Any]:
         """A sink that is away is no ill health: its outputs wait in the outbox."""
-        backlog = self._store.backlog()
+        try:
+            backlog = self._store.backlog()
+        except StoreError:
+            backlog = {}  # and the subscription has the fault, or soon will
         return {
             "healthy": self._subscribed and all(sender.is_alive() for sender in self._senders),
+            "overloaded": self._load.overloaded,
             "subscription": {"active": self._subscribed, "fault": self._retry.fault},
             "sinks": {
-                sender.name: {"backlog": backlog[sender.name], "fault": sender.retry.fault}
+                sender.name: {"backlog": backlog.get(sender.name, 0), "fault": sender.retry.fault}
                 for sender in self._senders
             },
             "totals": dict(self.tally.totals),
         }
+
+    def timings(self) -> list[Metric]:
+        return [*self.tally.lag.collect(), *self.tally.step_time.collect()]
 
     def _wait_out(self, error: ConnectionError, stop: threading.Event) -> None:
         """The broker is away, or the disk is full. What was not acknowledged will come again."""
@@ -127,12 +144,12 @@ class Daemon:
                     self.shard.planner.repeat()
                 self._next_tick = time.monotonic() + _TICK_GRACE
                 while not stop.is_set():
-                    idle = self._subscribed and not self.shard.planner.has_work
+                    idle = self._subscribed and not self.shard.has_work
                     self._ingest(connection, _POLL if idle else 0.01)
                     if connection.settled and not self._subscribed:
                         self._announce(connection)
             finally:
-                self._subscribed = False
+                self._subscribed, self._load = False, Load()
                 with suppress(BrokerError):
                     connection.publish([self._session.status("offline")])
 
@@ -154,36 +171,39 @@ class Daemon:
         """Take whatever has arrived as one batch. False if nothing had."""
         messages = connection.receive(timeout)
         if messages:
-            self.shard.journal(self._session.addressed(messages), arrival=times.now())
+            self.shard.journal(self._scope.addressed(messages), arrival=times.now())
             connection.acknowledge(messages)
             self.shard.apply()
             if (last := self.shard.fleet.last_sample) is not None:
                 self.tally.lag.observe(max(times.now() - last, 0) / times.SECOND)
+        self._load.observe(len(messages), connection.waited, cut_short=connection.backlogged)
         # Behind a backlog, a sensor that seems silent may only be waiting its turn.
-        if time.monotonic() >= self._next_tick and not connection.backlogged:
+        behind = connection.backlogged or self._load.overloaded
+        if time.monotonic() >= self._next_tick and not behind:
             self.shard.tick(times.now())
             self._next_tick = time.monotonic() + _TICK_PERIOD
-        self._do_chores()
+        self._do_chores(len(messages))
         return bool(messages)
 
-    def _do_chores(self) -> None:
+    def _do_chores(self, batch: int = 0) -> None:
         """All that goes on between batches, with or without a broker."""
         self._check_workers()
         while not self._reports.empty():
             asset, payload, answer = self._reports.get()
             if answer.set_running_or_notify_cancel():
-                self.shard.journal([(asset, "events", False, payload)], times.now())
-                answer.set_result(self.shard.apply())
+                try:
+                    self.shard.journal([(asset, "events", False, payload)], times.now())
+                    answer.set_result(self.shard.apply())
+                except StoreError as error:
+                    answer.set_exception(error)
+                    raise
         self.shard.tend_surrogates(time.monotonic())
         self.shard.tend_wholes()
-        if time.monotonic() >= self._next_checkpoint:
-            self._checkpoint()
-
-    def _checkpoint(self) -> None:
-        self.shard.checkpoint()
-        self.tally.end_period()
-        systemd.notify("WATCHDOG=1")
-        self._next_checkpoint = time.monotonic() + _CHECKPOINT_PERIOD
+        self.shard.tend_journal(time.monotonic(), most=batch // 2)
+        if time.monotonic() >= self._next_heartbeat:
+            self.tally.end_period()
+            systemd.notify("WATCHDOG=1")
+            self._next_heartbeat = time.monotonic() + _HEARTBEAT
 
     def _wake_senders(self) -> None:
         for sender in self._senders:
@@ -195,4 +215,4 @@ class Daemon:
             raise RuntimeError("the embedded broker has stopped")
         for sender in self._senders:
             if not sender.is_alive():
-                raise RuntimeError(f"the {sender.name} sender has stopped")
+                raise sender.ousted or RuntimeError(f"the {sender.name} sender has stopped")

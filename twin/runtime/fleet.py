@@ -1,29 +1,27 @@
 """A shard's twins in memory: what each journal entry does to them, and what others may see."""
 
-import hashlib
+import math
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import structlog
 
-from connectors.formats.sparkplug import UnbornError, rebirth_request
-from connectors.names import check_name
-from connectors.payloads import NoValueError, PayloadError, decode_samples, parse_json
+from connectors.payloads import NoValueError, decode_samples, parse_json
 from connectors.samples import Samples
-from connectors.times import SECOND, format_time
-from twin.config import Config
 from twin.errors import RefusalError
+from twin.models.base import Snapshot
 from twin.runtime.asset import AssetTwin
 from twin.runtime.board import Board
 from twin.runtime.decoding import Feeds
 from twin.runtime.events import read_event
 from twin.runtime.joint.planner import Kind, Planner
-from twin.runtime.outputs import Output, State
-from twin.runtime.store import FEED, Entry
+from twin.runtime.outputs import Output, State, to_json
+from twin.runtime.refusals import Refusals
+from twin.runtime.scope import Scope
+from twin.runtime.store.base import FEED, Entry
 from twin.runtime.tally import Tally
 from twin.runtime.workshop import Workshop
 
@@ -33,17 +31,17 @@ T = TypeVar("T")
 _Read = Callable[[], list[Samples]]
 
 _RETAINED = "a retained {} comes again on every connection, so it needs {} to act only once"
-_REPEAT_AFTER = 60 * SECOND  # a feed's refusal, or a request for births
 
 
 class Fleet:
     """One thread changes it, and takes its `outputs`. Any thread may use the methods that look."""
 
     def __init__(
-        self, config: Config, workshop: Workshop, feeds: Feeds, planner: Planner, tally: Tally
+        self, scope: Scope, workshop: Workshop, feeds: Feeds, planner: Planner, tally: Tally
     ) -> None:
-        self._planner = planner
-        self._config, self._workshop, self._feeds, self._tally = config, workshop, feeds, tally
+        self._scope, self._config, self._planner = scope, scope.config, planner
+        self._refusals = Refusals(scope, feeds, tally)
+        self._workshop, self._feeds, self._tally = workshop, feeds, tally
         self.twins: dict[str, AssetTwin] = {}
         self.applied: dict[str, int] = {}
         """For each twin, the last entry that it has had."""
@@ -54,7 +52,8 @@ class Fleet:
         self._population: Counter[str] = Counter()
         self._states: dict[str, State] = {}  # of twins that have not changed since they were asked
         self._board = Board()
-        self._said: dict[str, int] = {}
+        self._wake_at: dict[str, float] = {}
+        self._stirred: set[str] = set()  # since their time to wake was last asked
 
     def new_twin(self, asset: str) -> AssetTwin:
         name = self._config.profile_of(asset)
@@ -63,8 +62,10 @@ class Fleet:
         return self._workshop.new_twin(asset)
 
     def adopt(self, twin: AssetTwin, last_state: State | None = None) -> None:
-        self._population[twin.profile_name] += twin.asset not in self.twins
-        self.twins[twin.asset] = twin
+        if twin.asset not in self.twins:
+            self.twins[twin.asset] = twin
+            self._population[twin.profile_name] += 1
+            self._stirred.add(twin.asset)
         if last_state:
             self._board.post(twin, last_state)
 
@@ -73,18 +74,31 @@ class Fleet:
         self._tally.totals["messages"] += entry.channel != "tick"
         if not entry.channel.startswith(FEED):
             return self._apply_to(entry.asset, entry, None)
-        name, decoded = entry.channel.removeprefix(FEED), {}
-        reasons: list[str] = []
-        with self._refusing(None, entry, reasons):
+        name = entry.channel.removeprefix(FEED)
+        try:
             decoded = self._feeds.decode(name, entry.asset, entry.payload, entry.arrival)
-        reasons += filter(
-            None, [self._apply_to(asset, entry, read) for asset, read in decoded.items()]
-        )
-        return next(iter(reasons), None)
+        except Exception as error:
+            return self.refuse(None, entry, error)
+        ours = filter(self._scope.owns, decoded)
+        reasons = [self._apply_to(asset, entry, decoded[asset]) for asset in ours]
+        return next(filter(None, reasons), None)
+
+    def refuse(self, asset: str | None, entry: Entry, error: Exception) -> str:
+        """Nothing gets past this, or the journal would bring it back at every start."""
+        reason, answers = self._refusals.answer(asset, entry, error)
+        self.outputs += answers
+        return reason
 
     def due(self, now: int) -> Iterator[str]:
         """The assets for which the passing of time means something."""
-        return (asset for asset, twin in self.twins.items() if (twin.wake_at or now + 1) <= now)
+        for asset in self._stirred:
+            self._wake_at[asset] = self.twins[asset].wake_at or math.inf
+        self._stirred.clear()
+        return (asset for asset, time in self._wake_at.items() if time <= now)
+
+    def snapshot(self, asset: str) -> Snapshot:
+        with self._mutex:  # a model may catch up on its counting, as it may for a reader
+            return self.twins[asset].snapshot()
 
     def tend_surrogates(self, now: float) -> bool:
         """Start or finish updates. True if one was finished."""
@@ -117,6 +131,16 @@ class Fleet:
                 self._states[asset] = self.twins[asset].state()
             return self._states.get(asset)
 
+    def states(self) -> dict[str, str]:
+        """Each asset's, as JSON."""
+        texts = {}
+        for asset in self.assets():
+            try:
+                texts[asset] = to_json(self.state(asset))
+            except Exception:  # a fault in one asset's model must not hide all the others
+                log.exception("could not work out a state", asset=asset)
+        return texts
+
     def look(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
         """What `view` makes of the asset's twin, which holds still meanwhile."""
         with self._mutex:
@@ -133,20 +157,25 @@ class Fleet:
     def _apply_to(self, asset: str, entry: Entry, read: _Read | None) -> str | None:
         if entry.seq <= self.applied.get(asset, 0):
             return None  # a recovery, and its snapshot has this already
-        reasons: list[str] = []
-        with self._refusing(asset, entry, reasons), self._mutex:
-            began = time.perf_counter()
-            twin = self.twins.get(asset) or self.new_twin(asset)
-            dropped = twin.dropped
-            outputs = self._act(twin, entry, read)
-            self.adopt(twin)
-            self._tally.warn("dropped_samples", twin.dropped - dropped, asset=asset)
-            if decisions := self._collect(outputs):
-                self._tally.step_time.observe((time.perf_counter() - began) / decisions)
+        reason = None
+        try:
+            with self._mutex:
+                began = time.perf_counter()
+                twin = self.twins.get(asset) or self.new_twin(asset)
+                dropped = twin.dropped
+                outputs = self._act(twin, entry, read)
+                self.adopt(twin)
+                if twin.dropped > dropped:
+                    self._tally.warn("dropped_samples", twin.dropped - dropped, asset=asset)
+                if outputs and (decisions := self._collect(outputs)):
+                    self._tally.step_time.observe((time.perf_counter() - began) / decisions)
+        except Exception as error:
+            reason = self.refuse(asset, entry, error)
         if asset in self.twins:
             self.applied[asset] = entry.seq
             self.changed.add(asset)
-        return next(iter(reasons), None)
+            self._stirred.add(asset)
+        return reason
 
     def _act(self, twin: AssetTwin, entry: Entry, read: _Read | None) -> list[Output]:
         self._states.pop(twin.asset, None)
@@ -186,58 +215,3 @@ class Fleet:
             self._board.post(self.twins[asset], state)
             self._planner.touch(asset)
         return len(states)
-
-    @contextmanager
-    def _refusing(self, asset: str | None, entry: Entry, reasons: list[str]) -> Iterator[None]:
-        """Nothing gets past, or the journal would bring it back at every start."""
-        try:
-            yield
-            return
-        except (RefusalError, PayloadError) as error:
-            reasons.append(str(error))
-            if isinstance(error, UnbornError):
-                self._ask_for_births(entry)
-        except Exception as error:
-            log.exception("could not apply a message", asset=asset or entry.asset)
-            reasons.append(f"a fault in the daemon, which its log describes: {error!r:.300}")
-        self.refuse(asset, entry, reasons[-1])
-
-    def refuse(self, asset: str | None, entry: Entry, reason: str) -> None:
-        """Without an `asset`, the entry's own is answered.
-
-        A feed's sender will not change its ways, so it is told only now and then.
-        """
-        from_feed, feed = entry.channel.startswith(FEED), entry.channel.removeprefix(FEED)
-        if asset is None:
-            asset = self._feeds.asset_of(feed, entry.asset) if from_feed else entry.asset
-        self._tally.warn("refused_messages", asset=asset[:200], reason=reason)
-        if from_feed and not self._is_news(f"{entry.asset[:200]} {reason}", entry.arrival):
-            return
-        identity = hashlib.blake2b(f"{entry.seq}/{entry.arrival}/{asset}".encode(), digest_size=8)
-        body = {
-            "id": identity.hexdigest(),
-            "asset": asset[:200],
-            "time": format_time(entry.arrival),
-            "channel": entry.asset[:200] if from_feed else entry.channel,
-            "reason": reason,
-            "start": entry.payload[:200].decode(errors="replace"),
-        }
-        try:
-            addressee = check_name(asset)
-        except ValueError:
-            addressee = "_invalid"
-        self.outputs.append(Output(addressee, "rejected", body))
-
-    def _ask_for_births(self, entry: Entry) -> None:
-        topic, payload = rebirth_request(entry.asset, entry.arrival / SECOND)
-        wanted = self._config.feeds[entry.channel.removeprefix(FEED)].rebirth
-        if wanted and topic.isprintable() and self._is_news(topic, entry.arrival):
-            self.outputs.append(Output(topic, "command", {"payload": payload.hex()}))
-
-    def _is_news(self, what: str, now: int) -> bool:
-        if now - self._said.get(what, now - _REPEAT_AFTER) < _REPEAT_AFTER:
-            return False
-        if len(self._said) >= 10_000:
-            self._said.clear()
-        self._said[what] = now
-        return True

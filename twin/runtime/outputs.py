@@ -3,9 +3,11 @@
 import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple, SupportsFloat, TypeAlias
 
 import numpy as np
+import pydantic_core
 
 from connectors.times import format_time
 from twin.life import Life
@@ -34,7 +36,7 @@ def known(value: SupportsFloat) -> float | None:
 def summary(life: Life | None) -> dict[str, float | None] | None:
     if life is None:
         return None
-    p05, p50, p95 = map(known, np.asarray(life.quantile([0.05, 0.5, 0.95])))
+    p05, p50, p95 = map(known, np.asarray(life.quantile([0.05, 0.5, 0.95])).tolist())
     return {"mean": known(life.mean), "p05": p05, "p50": p50, "p95": p95}
 
 
@@ -49,4 +51,9 @@ def written(time: int | None) -> str | None:
 
 
 def to_json(data: object) -> str:
+    """Strict JSON, or a ValueError. The standard library is slower, but tells a NaN from text."""
+    with suppress(ValueError):
+        text = pydantic_core.to_json(data, inf_nan_mode="constants").decode()
+        if "NaN" not in text and "Infinity" not in text:
+            return text
     return json.dumps(data, allow_nan=False, separators=(",", ":"))

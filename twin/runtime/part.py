@@ -78,10 +78,14 @@ class Part:
         if samples.cycles is not None:
             if self.cycle_before is None:
                 self.cycle_before = int(samples.cycles[0]) - 1
-            served = (samples.cycles - self.cycle_before).astype(np.float64)
-            return served + self.age_at_installation
+            return (samples.cycles - self.cycle_before).astype(
+                np.float64
+            ) + self.age_at_installation
         assert samples.times is not None
         assert self.installed is not None
+        if len(samples.times) == 1:  # the same sum, at a quarter of the cost
+            served = float(samples.times.item() - self.installed) / ticks(timebase)
+            return np.array([served + self.age_at_installation])
         return (samples.times - self.installed) / ticks(timebase) + self.age_at_installation
 
 

@@ -14,8 +14,10 @@ from twin.runtime import trend
 from twin.runtime.asset import AssetTwin
 from twin.runtime.history import History
 from twin.runtime.outputs import Output
+from twin.runtime.scope import Scope
 from twin.runtime.shard import Shard
-from twin.runtime.store import HISTORY_LIMIT, Store
+from twin.runtime.store.base import HISTORY_LIMIT
+from twin.runtime.store.sqlite import SqliteStore
 from twin.runtime.tally import Tally
 from twin.runtime.workshop import Workshop
 
@@ -65,8 +67,8 @@ def replay(
 def load(config: Config, recording: Iterable[tuple[str, Samples]]) -> list[Replayed]:
     """Replay into the store, all or nothing. Of the decisions, only each asset's last is sent."""
     with (
-        closing(Store(config.store.path)) as store,
-        closing(Shard(config, store, Tally())) as shard,
+        closing(SqliteStore(config.store.path)) as store,
+        closing(Shard(Scope(config), store, Tally())) as shard,
     ):
         fleet = shard.fleet
 

@@ -6,7 +6,7 @@ import structlog
 
 from twin.runtime.retry import Retry
 from twin.runtime.sinks import Sink
-from twin.runtime.store import Store
+from twin.runtime.store.base import OwnershipError, Store
 
 log = structlog.get_logger()
 
@@ -23,6 +23,7 @@ class Sender(threading.Thread):
         self._work = threading.Event()
         self._finishing = threading.Event()
         self._abandoned = False
+        self.ousted: OwnershipError | None = None
         self.retry = Retry(sink.name)
 
     def wake(self) -> None:
@@ -38,6 +39,8 @@ class Sender(threading.Thread):
     def run(self) -> None:
         try:
             self._drain()
+        except OwnershipError as error:
+            self.ousted = error
         except Exception:
             if not self._abandoned:
                 log.exception("a sender has stopped", sink=self.name)

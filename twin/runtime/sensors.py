@@ -44,10 +44,9 @@ class Sensors:
                 continue
             limit = self._profile.stuck_limits.get(name, np.inf)
             value = np.nan if sensor.value is None else sensor.value
-            screened, invalid, stuck, value, sensor.repeats, sensor.steady_for, sensor.age = (
-                find_stuck(
-                    values, block.ages, limit, value, sensor.repeats, sensor.steady_for, sensor.age
-                )
+            screened = values.copy()
+            invalid, stuck, value, sensor.repeats, sensor.steady_for, sensor.age = find_stuck(
+                screened, block.ages, limit, value, sensor.repeats, sensor.steady_for, sensor.age
             )
             sensor.value = value if value == value else None
             if invalid >= 0:
@@ -62,7 +61,7 @@ class Sensors:
                     alerts.append((name, back._replace(closes=("silent",))))
                 steady = sensor.repeats >= _STUCK_SAMPLES and sensor.steady_for >= limit
                 sensor.fault, sensor.heard = "stuck" if steady else None, arrival
-        return Block(block.ages, signals), alerts
+        return block if signals is block.signals else Block(block.ages, signals), alerts
 
     @staticmethod
     def invalid(name: str, age: float) -> Alert:
@@ -107,9 +106,9 @@ class Sensors:
 @njit(cache=True)
 def find_stuck(
     values: Floats, ages: Floats, limit: float, last: float, repeats: int, steady: float, age: float
-) -> tuple[Floats, int, int, float, int, float, float]:
-    """The values without stuck ones, the first invalid and stuck rows or -1, then the new state."""
-    screened, invalid, stuck = values, -1, -1
+) -> tuple[int, int, float, int, float, float]:
+    """Blanks stuck values. Returns the first invalid and stuck rows or -1, then the new state."""
+    invalid, stuck = -1, -1
     for row in range(len(values)):
         if not abs(values[row]) < np.inf:
             invalid = row if invalid < 0 else invalid
@@ -120,7 +119,5 @@ def find_stuck(
             last, repeats, steady = values[row], 0, 0.0
         age = ages[row]
         if repeats >= _STUCK_SAMPLES and steady >= limit:
-            if stuck < 0:
-                screened, stuck = values.copy(), row
-            screened[row] = np.nan
-    return screened, invalid, stuck, last, repeats, steady, age
+            values[row], stuck = np.nan, row if stuck < 0 else stuck
+    return invalid, stuck, last, repeats, steady, age

@@ -2,17 +2,11 @@
 
 import hashlib
 import json
-import socket
-from collections.abc import Iterable, Iterator
 
 from connectors.mqtt import BrokerError, Connection, Message
-from connectors.topics import disjoint
-from twin.config import Config
+from twin.config.tables import Mqtt
 from twin.runtime.outputs import to_json
-from twin.runtime.store import FEED, Store
-
-_CHANNELS = ("samples", "events")
-_OUTPUTS = ("state", "decision", "alerts", "rejected")
+from twin.runtime.store.base import Store
 
 
 class RivalError(BrokerError):
@@ -20,18 +14,10 @@ class RivalError(BrokerError):
 
 
 class Session:
-    def __init__(self, config: Config, store: Store) -> None:
-        self._mqtt, self._feeds, self._store = config.mqtt, config.feeds, store
-        place = f"{socket.gethostname()} {store.path.resolve()}"
-        self.instance = hashlib.blake2b(place.encode(), digest_size=4).hexdigest()
-        self._status_topic = self._mqtt.topics.of_daemon(self._mqtt.client_id)
-        self._own_topics = {
-            self._mqtt.topics.of_whole(kind, name)
-            for kind, names in (("groups", config.groups), ("lines", config.lines))
-            for name in names
-        }
-        ours = map(self._mqtt.topics.of_every_asset, _CHANNELS)
-        self._filters = disjoint([*ours, *(feed.pattern.filter for feed in self._feeds.values())])
+    def __init__(self, mqtt: Mqtt, filters: list[str], store: Store) -> None:
+        self._mqtt, self._filters, self._store = mqtt, filters, store
+        self.instance = hashlib.blake2b(store.identity.encode(), digest_size=4).hexdigest()
+        self._status_topic = mqtt.topics.of_daemon(mqtt.client_id)
 
     def open(self) -> Connection:
         """Connect and ask for the subscriptions. They hold once the connection has settled."""
@@ -44,8 +30,7 @@ class Session:
         connection = Connection(
             mqtt.broker, mqtt.client_id, durable=True, will=self.status("offline")
         )
-        for stale in earlier - {*self._filters}:
-            connection.unsubscribe(stale)
+        connection.unsubscribe(*earlier - {*self._filters})
         connection.subscribe(*self._filters)
         connection.publish([self.status("online")])
         return connection
@@ -56,20 +41,6 @@ class Session:
     def status(self, status: str) -> Message:
         payload = to_json({"status": status, "instance": self.instance})
         return Message(self._status_topic, payload.encode(), retain=True)
-
-    def addressed(self, messages: Iterable[Message]) -> Iterator[tuple[str, str, bool, bytes]]:
-        """As the journal takes them. A wide feed also brings our own outputs, which are ignored."""
-        topics = self._mqtt.topics
-        for topic, payload, retained, *_ in messages:
-            prefix, asset, channel = topics.split(topic)
-            if prefix == topics.prefix and channel in _CHANNELS:
-                yield asset, channel, retained, payload
-            elif topic in self._own_topics:
-                continue
-            elif prefix != topics.prefix or (asset != "_daemon" and channel not in _OUTPUTS):
-                for name, feed in self._feeds.items():
-                    if feed.pattern.match(topic) is not None:
-                        yield topic, FEED + name, retained, payload
 
     def _refuse_rival(self) -> None:
         with Connection(self._mqtt.broker) as probe:

@@ -5,19 +5,19 @@ import time
 from collections import deque
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import structlog
 
 from connectors.payloads import LARGEST_PAYLOAD
-from twin.config import Config
 from twin.errors import RefusalError, UserError
 from twin.runtime.decoding import Feeds
 from twin.runtime.fleet import Fleet
 from twin.runtime.history import History, as_it_stands
 from twin.runtime.joint.planner import Planner
 from twin.runtime.outputs import KEPT, SENT, Output, to_json
-from twin.runtime.store import Entry, Record, SavedTwin, Store, TrendPoint
+from twin.runtime.scope import Scope
+from twin.runtime.store.base import Entry, Record, SavedTwin, Store, TrendPoint
 from twin.runtime.tally import Tally
 from twin.runtime.workshop import Workshop
 
@@ -27,6 +27,19 @@ _PENDING_OUTPUTS = 2000
 _TICKS = 500  # at a time
 _WHOLES, _PLANNING_SHARE = 20, 0.2
 _STRIKES = 3
+_SWEEP_PERIOD, _LONGEST_SWEEP_PERIOD = 10.0, 300.0  # seconds
+_FEW = 50  # twins, whose saving holds nothing up
+# A recovery's work is counted in small messages. So many bytes take it as long as one of those.
+_WORK_PER_SAVE, _BYTES_OF_WORK = 10, 2000
+
+
+class _Sweep(NamedTuple):
+    through: int
+    """The last entry of the journal when it began."""
+    assets: set[str]
+    """Those that had changed by then, and have not been saved since."""
+    shared: list[tuple[str, str]]
+    """As it was then."""
 
 
 class Shard:
@@ -36,27 +49,29 @@ class Shard:
     snapshot of the twin that gave it. After a crash, the journal's entries since each snapshot are
     applied again, and give exactly the outputs that were not saved.
 
-    What the twins share (surrogates, Sparkplug births) is saved only with every twin and an empty
-    journal, so a recovery always judges a message by what judged it the first time.
+    What the twins share (surrogates, Sparkplug births) is saved as it was where the journal is cut,
+    so a recovery always judges a message by what judged it the first time.
 
     If the store cannot be written, nothing in memory is forgotten, and `checkpoint` catches up.
     """
 
-    def __init__(self, config: Config, store: Store, tally: Tally) -> None:
-        self._store, self._tally = store, tally
+    def __init__(self, scope: Scope, store: Store, tally: Tally) -> None:
+        self._store, self._tally, config = store, tally, scope.config
+        self._sweep: _Sweep | None = None
+        self._swept, self._unsaved_work = time.monotonic(), 0.0
         self._pending: deque[Entry] = deque()
         self._last_seq = 0
         self._shared_changed = True
         self._next_planning = 0.0
         try:
             self._shared = {name: json.loads(text) for name, text in store.shared().items()}
-            self.workshop = Workshop(config, store, self._shared)
+            self.workshop = Workshop(config, store, self._shared, scope.has_profile)
             self._feeds = Feeds(config, self._shared.get("births", {}))
             self.planner = Planner(config, self._shared.get("groups", {}))
-            self.fleet = Fleet(config, self.workshop, self._feeds, self.planner, tally)
+            self.fleet = Fleet(scope, self.workshop, self._feeds, self.planner, tally)
             self._restore_twins()
         except (LookupError, TypeError, json.JSONDecodeError) as error:
-            raise UserError(f"the store {store.path} is damaged ({error!r:.100})") from None
+            raise UserError(f"the store {store.name} is damaged ({error!r:.100})") from None
         self._recover()
 
     def close(self) -> None:
@@ -72,6 +87,7 @@ class Shard:
         self._store.append(entries)
         self._last_seq += len(entries)
         self._pending += entries
+        self._unsaved_work += len(entries) + sum(len(x.payload) for x in entries) / _BYTES_OF_WORK
 
     def apply(self) -> str | None:
         """Apply what is journalled, and save its outputs. Returns why the last was refused."""
@@ -100,20 +116,29 @@ class Shard:
             self._next_planning = began + (time.monotonic() - began) / _PLANNING_SHARE
             self._save_outputs()
 
+    @property
+    def has_work(self) -> bool:
+        """Whether there is more to tend, even if no message comes."""
+        return self._sweep is not None or self.planner.has_work
+
+    def tend_journal(self, now: float, most: int) -> None:
+        """Save that many twins of a sweep, at whose end the journal forgets what came before it.
+
+        A large fleet is swept more rarely, so that saving costs each message about the same.
+        """
+        if self._sweep is None:
+            worth_it = self._unsaved_work >= _WORK_PER_SAVE * (len(self.fleet.changed) - _FEW)
+            if now - self._swept < (_SWEEP_PERIOD if worth_it else _LONGEST_SWEEP_PERIOD):
+                return
+            self._swept = now
+        self._sweep = self._sweep or self._new_sweep()
+        self._save(islice(self._sweep.assets, max(most, _FEW)))
+
     def checkpoint(self, *, shared_changed: bool = False) -> None:
         """Save everything that has changed, which empties the journal."""
         self._shared_changed |= shared_changed
-        while self._pending:
-            self.fleet.apply(self._pending.popleft())
-        shared: dict[str, Any] = {"recovery": {}}
-        if self._shared_changed:
-            shared |= self.workshop.snapshots()
-        if rules := self.planner.snapshot():
-            shared["groups"] = rules
-        if self._feeds.sparkplug.births:
-            shared["births"] = self._feeds.sparkplug.births
-        self._save(self.fleet.changed, self._last_seq, shared)
-        self._shared_changed = False
+        self._sweep = self._new_sweep()
+        self._save(self._sweep.assets)
 
     def history(self, asset: str) -> History | None:
         life = self.fleet.look(asset, lambda twin: twin.service.part.life)
@@ -147,7 +172,9 @@ class Shard:
             self._last_seq = max(self._last_seq, entry.seq)
             strikes = last.get("strikes", 0) if entry.seq == last.get("seq") else 0
             if strikes >= _STRIKES:
-                self.fleet.refuse(None, entry, "the daemon died at it again and again")
+                self.fleet.refuse(
+                    None, entry, RefusalError("the daemon died at it again and again")
+                )
                 self._store.forget(entry.seq)
                 continue
             if number == 0 or (last and entry.seq >= last["seq"]):
@@ -158,14 +185,29 @@ class Shard:
             self.fleet.apply(entry)
         self.checkpoint()
 
+    def _new_sweep(self) -> _Sweep:
+        while self._pending:
+            self.fleet.apply(self._pending.popleft())
+        shared: dict[str, Any] = {"recovery": {}}
+        if self._shared_changed:
+            shared |= self.workshop.snapshots()
+        if rules := self.planner.snapshot():
+            shared["groups"] = rules
+        if self._feeds.sparkplug.births:
+            shared["births"] = self._feeds.sparkplug.births
+        self._unsaved_work = 0.0
+        texts = [(name, to_json(data)) for name, data in shared.items()]
+        return _Sweep(self._last_seq, set(self.fleet.changed), texts)
+
     def _save_outputs(self) -> None:
         if self.fleet.outputs:
-            self._save({output.asset for output in self.fleet.outputs} & self.fleet.changed)
+            self._save(())
 
-    def _save(
-        self, assets: set[str], trim_through: int = 0, shared: dict[str, Any] | None = None
-    ) -> None:
-        fleet = self.fleet
+    def _save(self, wanted: Iterable[str]) -> None:
+        """These twins and all outputs, with the twins that gave them."""
+        fleet, sweep = self.fleet, self._sweep
+        assets = {*wanted, *(output.asset for output in fleet.outputs)} & fleet.changed
+        ending = sweep if sweep and sweep.assets <= assets else None
         encoded = [
             (each, text) for each in fleet.outputs if (text := _encoded(each.asset, each.body))
         ]
@@ -173,7 +215,7 @@ class Shard:
         twins = [
             SavedTwin(asset, fleet.applied.get(asset, 0), text, states.get(asset))
             for asset in assets
-            if (text := _encoded(asset, fleet.twins[asset].snapshot()))
+            if (text := _encoded(asset, fleet.snapshot(asset)))
         ]
         overflow = self._store.checkpoint(
             twins,
@@ -184,12 +226,17 @@ class Shard:
                 for each, text in encoded
                 if each.channel == "trend"
             ],
-            trim_through,
-            [(name, to_json(data)) for name, data in (shared or {}).items()],
+            ending.through if ending else 0,
+            ending.shared if ending else (),
         )
         self._tally.warn("discarded_outputs", overflow.outbox)
         self._tally.warn("discarded_history", overflow.history)
-        fleet.outputs, fleet.changed = [], fleet.changed - assets
+        fleet.outputs = []
+        fleet.changed -= assets
+        if ending:
+            self._sweep, self._shared_changed = None, False
+        elif sweep:
+            sweep.assets.difference_update(assets)
 
 
 def _encoded(asset: str, data: object) -> str | None:

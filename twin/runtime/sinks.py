@@ -4,12 +4,14 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
+from pydantic_core import from_json
+
 from connectors.influx import InfluxWriter, Point
 from connectors.mqtt import BrokerError, Connection, Message
 from connectors.times import parse_time
 from twin.config.tables import Influx, Mqtt
 from twin.runtime.outputs import to_json
-from twin.runtime.store import Record
+from twin.runtime.store.base import Record
 from twin.runtime.tally import Tally
 
 _WHOLES = "groups", "lines"
@@ -60,7 +62,7 @@ class BusSink:
                 continue
             yield Message(topics.of(asset, channel), body.encode(), retain=channel == "state")
             if channel == "state":
-                decision = to_json(json.loads(body)["decision"])
+                decision = to_json(from_json(body)["decision"])
                 yield Message(topics.of(asset, "decision"), decision.encode(), retain=True)
 
 

@@ -7,9 +7,10 @@ from twin.fatigue import Basquin
 from twin.life import GammaWear
 from twin.models.base import Block
 from twin.models.stress_life import StressLifeSettings
-from twin.policies import GroupTerms, Unit
+from twin.policies import GroupTerms, Unit, age_replacement
 from twin.policies.groups.planning import Group
 from twin.runtime.sensors import find_stuck
+from twin.scans import all_below
 from twin.timebase import Timebase
 
 
@@ -20,8 +21,10 @@ def warm_up(config: Config) -> None:
     model.update(Block(ages, {"stress": 100 * np.sin(2 * ages)}))
     life = model.remaining_life(ages[-1] + 100)
     assert life is not None
-    life.survival(1.0)
-    find_stuck(ages, ages, 1.0, 0.0, 0, 0.0, 0.0)
+    life.quantile(0.5)
+    age_replacement(life, 1, 2)
+    all_below(ages, 1.0)
+    find_stuck(ages.copy(), ages, 1.0, 0.0, 0, 0.0, 0.0)
     for profile in config.profiles.values():
         for each in profile.models.values():
             if each.trained or each.inspected_signals:

@@ -1,6 +1,6 @@
 """Making twins, and keeping up the surrogates that the twins of a profile share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -45,6 +45,7 @@ class Workshop:
         config: Config,
         runs: RunLog | None = None,
         saved: Mapping[str, Snapshot] = MappingProxyType({}),
+        serves: Callable[[str], bool] = lambda profile: True,
     ) -> None:
         self._config = config
         self._benches = [
@@ -55,7 +56,7 @@ class Workshop:
             )
             for name, profile in config.profiles.items()
             for model, each in profile.models.items()
-            if isinstance(each, MissionSettings)
+            if isinstance(each, MissionSettings) and serves(name)
         ]
         self._threads = ThreadPoolExecutor(len(self._benches) or 1, "study")
 

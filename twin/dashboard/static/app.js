@@ -64,6 +64,11 @@ function showHealth() {
     h("b", {}, `Outputs to ${name} are waiting (${sink.backlog}): `),
     sink.fault,
   ]);
+  if (source.health.overloaded)
+    messages.push([
+      h("b", {}, "Overloaded: "),
+      "messages wait at the broker, so these states lag.",
+    ]);
   showStatus(messages.length ? "" : "good", "● Live", messages);
 }
 

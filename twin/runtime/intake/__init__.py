@@ -33,13 +33,14 @@ class Intake:
         step = profile.step_seconds
         leap = min(max(_LEAP_STEPS * step, _LEAST_LEAP), 365 * 86_400) if step else _LEAP_BY_CYCLE
         self._leap = round(leap * SECOND)
+        self._plain = not (self._window or profile.timebase.by_cycle)
         self._clocks: dict[str, Clock] = {}
         self._waiting: dict[str, Samples] = {}
         self._heard: int | None = None
         self.marks = Marks(by_cycle=profile.timebase.by_cycle)
         self._aligner = Aligner(*profile.joint_signals, round(profile.align_seconds * SECOND))
 
-    def admit(self, samples: Samples, arrival: int | None) -> Iterator[Item]:
+    def admit(self, samples: Samples, arrival: int | None) -> Iterable[Item]:
         """Rows from a file have no `arrival`. Nothing delivers them twice."""
         if self._profile.sensors:
             samples = replace(samples, signals=self._profile.conditioned(samples.signals))
@@ -50,7 +51,12 @@ class Intake:
             return self._pass(samples, clock.time_at(arrival) if clock and arrival else arrival)
         if source not in self._clocks:
             self._clocks[source] = Clock(self._leap, self._window, self._installed)
-        return self._order(source, self._clocks[source].admit(samples, arrival))
+        clock = self._clocks[source]
+        if arrival is not None and self._is_routine(samples, clock):
+            clock.follow(samples, arrival)
+            self.marks.follow(samples)
+            return [samples]
+        return self._order(source, clock.admit(samples, arrival))
 
     @property
     def wake_at(self) -> int | None:
@@ -83,6 +89,18 @@ class Intake:
         self._heard = snapshot["heard"]
         self.marks.restore(snapshot["marks"])
         self._aligner.restore(snapshot["unaligned"])
+
+    def _is_routine(self, samples: Samples, clock: Clock) -> bool:
+        """Whether this is one row that is simply the next, so that no stage would touch it."""
+        if not self._plain or self._waiting or len(samples.timeline) > 1:
+            return False
+        time, installed = samples.timeline.item(), self._installed()
+        return (
+            clock.expects(time)
+            and self.marks.all_before(samples, time)
+            and (installed is None or time >= installed)
+            and self._aligner.passes(samples)
+        )
 
     def _order(self, source: str, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:

@@ -22,11 +22,17 @@ class Aligner:
         self.unmatched = 0
         """Values that found no partners. The caller may reset it."""
 
+    def passes(self, samples: Samples) -> bool:
+        """Whether there is nothing to join: the rows have all of the joint signals, or none."""
+        joint = self._queues.keys()
+        whole = not joint or joint <= samples.signals.keys() or joint.isdisjoint(samples.signals)
+        return whole or samples.times is None
+
     def admit(self, samples: Samples) -> Iterator[Samples]:
-        present = [name for name in self._queues if name in samples.signals]
-        if len(present) in (0, len(self._queues)) or samples.times is None:
+        if self.passes(samples):
             yield samples
             return
+        present = [name for name in self._queues if name in samples.signals]
         data = samples.as_data()
         riders = {name: data["signals"][name] for name in self._riders if name in samples.signals}
         others = {n: x for n, x in samples.signals.items() if n not in present and n not in riders}

@@ -67,15 +67,21 @@ class Clock:
     def admit(self, samples: Samples, arrival: int | None) -> Iterator[Samples | Shift | Notice]:
         start = 0
         if len(samples) > 1:
-            changes = np.diff(samples.timeline)
+            changes = samples.timeline[1:] - samples.timeline[:-1]
             for end in np.flatnonzero((changes < -self._window) | (changes > self._leap)).tolist():
                 yield from self._judge(samples[start : end + 1], arrival)
                 start = end + 1
         yield from self._judge(samples[start:] if start else samples, arrival)
         if arrival is not None:
-            self._pace.hear(arrival)
-            if (last := int(samples.timeline[-1])) == self._newest:
-                self._pace.compare(last, arrival)
+            self._hear(samples, arrival)
+
+    def expects(self, time: int) -> bool:
+        """Whether a sample of that time would simply be accepted, and settle no doubt."""
+        calm = self._ahead is None and self._retreat is None
+        return calm and self._newest is not None and 0 < time - self._newest <= self._leap
+
+    def follow(self, expected: Samples, arrival: int) -> None:
+        self._hear(self._accept(expected), arrival)
 
     def time_at(self, arrival: int) -> int:
         """What to stamp on a stray sample without a time, so that it makes no others late."""
@@ -126,6 +132,11 @@ class Clock:
         if retreat := snapshot["retreat"]:
             self._retreat = _Retreat(**retreat)
             self._retreat.pieces = [*map(Samples.from_data, retreat["pieces"])]
+
+    def _hear(self, samples: Samples, arrival: int) -> None:
+        self._pace.hear(arrival)
+        if (last := samples.timeline.item(-1)) == self._newest:
+            self._pace.compare(last, arrival)
 
     def _judge(self, piece: Samples, arrival: int | None) -> Iterator[Samples | Shift | Notice]:
         first, last = int(piece.timeline[0]), int(piece.timeline[-1])
@@ -253,6 +264,6 @@ class Clock:
 
     def _accept(self, piece: Samples) -> Samples:
         self._landmarks.keep(piece, self._newest)
-        last = int(piece.timeline[-1])
+        last = piece.timeline.item(-1)
         self._newest = last if self._newest is None else max(self._newest, last)
         return piece

@@ -1,5 +1,6 @@
 """A few rows from all of a source's past, which tell a repeat from other data of that time."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,18 +24,18 @@ class Landmarks:
     def keep(self, piece: Samples, newest: int | None) -> None:
         """`newest` is the last time before the piece."""
         times, values = piece.timeline, next(iter(piece.signals.values()))
-        last = int(times[-1])
-        if self.rows and self.rows[-1][0] == times[0]:
+        first, last = times.item(0), times.item(-1)
+        if self.rows and self.rows[-1][0] == first:
             self.coarse |= not _agree(values[:1], self.rows[-1][1])
         if newest is not None and last <= newest:
             return
-        before = int(times[times.searchsorted(last) - 1]) if times[0] < last else newest or last
+        before = times.item(times.searchsorted(last) - 1) if first < last else newest or last
         gap = last - before > 1.5 * self.interval > 0  # which late data may yet fill
         self.interval = last - before
         reach = 0 if gap else self.interval - min(_NEAR, self.interval // 10 + 1)
         for row in (-1,) if self.rows or len(times) == 1 else (0, -1):
-            if abs(value := float(values[row])) < np.inf:
-                self.rows.append([int(times[row]), value, reach])
+            if abs(value := values.item(row)) < np.inf:
+                self.rows.append([times.item(row), value, reach])
         if len(self.rows) >= _MOST:
             self._thin()
 
@@ -54,10 +55,11 @@ class Landmarks:
 
     def _thin(self) -> None:
         """Of all but the recent ones, keep the first of each era. Older eras are longer."""
-        ages = self.rows[-1][0] - np.array([row[0] for row in self.rows[:-_RECENT]])
-        eras = np.floor(np.sqrt(ages / ages[0]) * _ERAS)
-        firsts = sorted(np.unique(eras, return_index=True)[1])
-        self.rows[:-_RECENT] = [self.rows[at] for at in firsts]
+        firsts: dict[int, list[float]] = {}
+        newest, span = self.rows[-1][0], self.rows[-1][0] - self.rows[0][0] or 1
+        for row in self.rows[:-_RECENT]:
+            firsts.setdefault(int(math.sqrt(max((newest - row[0]) / span, 0)) * _ERAS), row)
+        self.rows[:-_RECENT] = firsts.values()
 
 
 def _agree(values: Floats, value: float) -> bool:

@@ -1,6 +1,7 @@
 """Letting each sample through once, in order."""
 
 import hashlib
+from array import array
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -65,6 +66,21 @@ class Marks:
         for each in marks:
             each.cycle, each.cycle_offset, each.renewed = int(samples.cycles[-1]), offset, False
         return replace(samples, cycles=samples.cycles + offset)
+
+    def all_before(self, samples: Samples, time: int) -> bool:
+        """Whether each of the signals has been heard, and last before that time."""
+        for name in samples.signals:
+            mark = self._marks.get(name)
+            if mark is None or mark.time is None or mark.time >= time:
+                return False
+        return True
+
+    def follow(self, row: Samples) -> None:
+        """Admit one row that comes after all the marks."""
+        time, digest = row.timeline.item(), _digest(row, slice(None))
+        for name in row.signals:
+            mark = self._marks[name]
+            mark.time, mark.digests = time, [digest]
 
     def precede(self, samples: Samples, time: int) -> bool:
         """Whether rows that are no repeats are from before `time`."""
@@ -162,8 +178,8 @@ def _advance(marks: list[_Mark], samples: Samples) -> None:
 def _digest(samples: Samples, rows: slice) -> str:
     digest = hashlib.blake2b(digest_size=8)
     for name, values in samples.signals.items():
-        with np.errstate(over="ignore"):  # a repeat may have been kept in single precision
-            digest.update(name.encode() + values[rows].astype(np.float32).tobytes())
+        single = array("f", values[rows].tolist())  # a repeat may have been kept so
+        digest.update(name.encode() + single.tobytes())
     if samples.cycles is not None:
         digest.update(samples.cycles[rows].tobytes())
     return digest.hexdigest()

@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from twin.errors import UserError
-from twin.runtime.store import check_database, locked
+from twin.runtime.store.sqlite import check_database, locked
 
 
 def back_up(store: Path, copy: Path) -> None:

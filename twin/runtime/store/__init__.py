@@ -1,0 +1,1 @@
+"""Where the journal, the twins, their histories and the outbox are kept."""

@@ -1,0 +1,110 @@
+"""The store of a single daemon: one SQLite file."""
+
+import fcntl
+import socket
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from twin.errors import UserError
+from twin.runtime.store.base import FORMAT_VERSION, Sql, Store, StoreError
+
+_APPLICATION_ID = int.from_bytes(b"TWIN")
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE journal (
+    seq INTEGER PRIMARY KEY, arrival INTEGER NOT NULL, asset TEXT NOT NULL,
+    channel TEXT NOT NULL, retained INTEGER NOT NULL, payload BLOB NOT NULL
+);
+CREATE TABLE twins (
+    asset TEXT PRIMARY KEY, applied INTEGER NOT NULL, snapshot TEXT NOT NULL, last_state TEXT
+);
+CREATE TABLE history (
+    seq INTEGER PRIMARY KEY, asset TEXT NOT NULL, channel TEXT NOT NULL, body TEXT NOT NULL
+);
+CREATE INDEX history_of_asset ON history (asset, channel, seq);
+CREATE TABLE trend (
+    asset TEXT, life INTEGER, number INTEGER, body TEXT NOT NULL, PRIMARY KEY (asset, life, number)
+);
+CREATE TABLE outbox (
+    seq INTEGER PRIMARY KEY AUTOINCREMENT,
+    asset TEXT NOT NULL, channel TEXT NOT NULL, body TEXT NOT NULL
+);
+CREATE TABLE shared (name TEXT PRIMARY KEY, body TEXT NOT NULL);
+CREATE TABLE runs (seq INTEGER PRIMARY KEY, simulator TEXT NOT NULL, record TEXT NOT NULL);
+CREATE TABLE sinks (name TEXT PRIMARY KEY, sent INTEGER NOT NULL);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class SqliteStore(Store):
+    def __init__(self, path: Path) -> None:
+        super().__init__(str(path), identity=f"{socket.gethostname()} {path.resolve()}")
+        self._mutex = threading.Lock()
+        with ExitStack() as opened:
+            opened.enter_context(locked(path))
+            try:
+                db = self._db = sqlite3.connect(path, check_same_thread=False)
+                opened.callback(db.close)
+                in_use = check_database(db, path)
+                db.execute("PRAGMA journal_mode = WAL")
+                db.execute("PRAGMA synchronous = FULL")  # what is acknowledged outlasts a power cut
+                db.execute(f"PRAGMA journal_size_limit = {2**26}")
+                if not in_use:
+                    db.executescript(_SCHEMA)
+                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            except sqlite3.Error as error:
+                raise UserError(f"cannot open the store {path}: {error}") from None
+            self._opened = opened.pop_all()
+
+    def close(self) -> None:
+        with self._mutex:
+            self._opened.close()
+
+    @contextmanager
+    def _transaction(self, *, writes: bool = True) -> Iterator[Sql]:
+        try:
+            with self._mutex, self._db:
+                yield self._db
+        except sqlite3.OperationalError as error:
+            raise StoreError(f"cannot use the store {self.name}: {error}") from None
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Only one process at a time may own a store."""
+    with ExitStack() as opened:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock = opened.enter_context(Path(f"{path.resolve()}.lock").open("a"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UserError(f"another daemon is using the store {path}") from None
+        except OSError as error:
+            raise UserError(f"cannot open the store {path}: {error.strerror}") from None
+        yield
+
+
+def check_database(db: sqlite3.Connection, path: Path) -> bool:
+    """Refuse, without writing, what is not a sound store that we can read. False if it is empty."""
+    if db.execute("SELECT count(*) FROM sqlite_master").fetchone() == (0,):
+        return False
+    (version,) = db.execute("PRAGMA user_version").fetchone()
+    if db.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
+        raise UserError(f"{path} is a database of some other program, not a store")
+    if not 1 <= version <= FORMAT_VERSION:
+        raise UserError(
+            f"the store {path} has format {version}, and this version of phm-twin reads "
+            f"formats up to {FORMAT_VERSION}; upgrade phm-twin"
+        )
+    try:
+        sound = db.execute("PRAGMA quick_check(1)").fetchone() == ("ok",)
+    except sqlite3.DatabaseError:
+        sound = False
+    if not sound:
+        raise UserError(f"the store {path} is damaged; `twin restore` puts a backup in its place")
+    return True
