@@ -18,20 +18,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
-	$(BIN)/python -m benchmarks.counting
-	$(BIN)/python -m benchmarks.memory
-	$(BIN)/python -m benchmarks.decisions
-	$(BIN)/python -m benchmarks.persistence
-	$(BIN)/python -m benchmarks.limit_states
-	$(BIN)/python -m benchmarks.surrogates
-	$(BIN)/python -m benchmarks.turbofans
-	$(BIN)/python -m benchmarks.tower
-	$(BIN)/python -m benchmarks.recurrence
-	$(BIN)/python -m benchmarks.backtest
-	$(BIN)/python -m benchmarks.group_search
-	$(BIN)/python -m benchmarks.fleet_page
-	$(BIN)/python -m benchmarks.soak
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:
 	rm -rf .venv
@@ -44,7 +32,11 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[dev,learn]'
+	$(INSTALL) '.[dev,learn,cluster]'
 	@# The tests use only its encoder, and it pins a paho-mqtt that is too old for us.
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --no-deps pysparkplug
 	touch $@ .venv/installed
+
+.venv/installed-bench: .venv/installed-dev
+	$(INSTALL) '.[bench]'
+	touch $@

@@ -25,7 +25,3 @@ def main() -> None:
             for policy, each in policies.items():
                 excess = each["cost_rate"] / policies["perfect"]["cost_rate"] - 1
                 print(f"  {policy:15} {excess:7.1%}, {each['failures']} failures", flush=True)
-
-
-if __name__ == "__main__":
-    main()

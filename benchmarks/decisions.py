@@ -1,7 +1,4 @@
-"""Are the forecasts calibrated, and do the decisions pay? Judged by the simulator's hidden truth.
-
-python -m benchmarks.decisions
-"""
+"""How well the forecasts hold on simulated shafts, and what following them costs."""
 
 import json
 from collections import defaultdict
@@ -139,7 +136,3 @@ def main() -> None:
     print(f"  the twin           {rates.twin:.3f} ({rates.failures} failures)")
     print(f"  best fixed age     {rates.fixed_age:.3f} ({rates.best_age:.0f} h)")
     print(f"  run to failure     {rates.run_to_failure:.3f}")
-
-
-if __name__ == "__main__":
-    main()

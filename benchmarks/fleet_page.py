@@ -1,7 +1,4 @@
-"""The fleet page in Chromium, with 100 assets and with 10,000.
-
-python -m benchmarks.fleet_page
-"""
+"""The fleet page in Chromium, with 100 assets and with 10,000."""
 
 import json
 import shutil
@@ -51,7 +48,3 @@ def main() -> None:
 def _block(number: int) -> bytes:
     stress = 200 + number % 200
     return json.dumps({"time": 0, "dt": 1800, "stress": [-stress, stress] * 4}).encode()
-
-
-if __name__ == "__main__":
-    main()

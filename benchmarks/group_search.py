@@ -23,7 +23,3 @@ def main() -> None:
     print(
         f"From seed to seed the cost rate varies by {np.std(rates, ddof=1) / np.mean(rates):.2%}."
     )
-
-
-if __name__ == "__main__":
-    main()

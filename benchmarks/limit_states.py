@@ -1,7 +1,4 @@
-"""Active learning on three published problems whose probability of failure is known.
-
-python -m benchmarks.limit_states
-"""
+"""Active learning on three published problems whose probability of failure is known."""
 
 from collections.abc import Callable
 from functools import partial
@@ -60,7 +57,3 @@ def main() -> None:
             f"{name}: largest error {np.abs(errors).max():.1%}, "
             f"calls {np.median(calls):g} at the median and {calls.max():g} at most"
         )
-
-
-if __name__ == "__main__":
-    main()

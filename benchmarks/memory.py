@@ -1,7 +1,4 @@
-"""The daemon's peak memory with 100 assets, and a replay's at two sizes of file.
-
-python -m benchmarks.memory
-"""
+"""The daemon's peak memory with 100 assets, and a replay's at two sizes of file."""
 
 import json
 import os
@@ -15,17 +12,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.plant import peak_memory
 from twin.cli.configure import TEMPLATE
 from twin.cli.demo import free_port
 
 TWIN = [sys.executable, "-m", "twin"]
 ASSETS, SECONDS = 100, 60
-
-
-def peak(pid: int) -> float:
-    """The most that a process has had resident, in MB."""
-    status = Path(f"/proc/{pid}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def daemon(folder: Path, label: str) -> None:
@@ -48,9 +40,8 @@ def daemon(folder: Path, label: str) -> None:
             with urllib.request.urlopen(f"http://{http}/api/assets") as response:
                 assert len(json.load(response)) == ASSETS
             (broker,) = psutil.Process(run.pid).children()
-            print(
-                f"  {label}: {peak(run.pid):.0f} MB, and {peak(broker.pid):.0f} MB for its broker"
-            )
+            own, brokers = peak_memory(run.pid), peak_memory(broker.pid)
+            print(f"  {label}: {own:.0f} MB, and {brokers:.0f} MB for its broker")
         finally:
             run.terminate()
 
@@ -82,7 +73,3 @@ def main() -> None:
         for rows in 1_000_000, 10_000_000:
             seconds, memory = replay(Path(name), rows)
             print(f"  {rows:>10,} rows: {seconds:.1f} s, {memory:.0f} MB")
-
-
-if __name__ == "__main__":
-    main()

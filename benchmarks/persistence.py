@@ -1,7 +1,4 @@
-"""Where the forecast is too sure of itself: a slowly wandering load, seen only briefly.
-
-python -m benchmarks.persistence
-"""
+"""Where the forecast is too sure of itself: a slowly wandering load, seen only briefly."""
 
 import numpy as np
 from scipy import signal
@@ -42,7 +39,3 @@ def main() -> None:
         for correlation in 0, 0.8, 0.95:
             shares = (coverage(scatter, correlation, steps, 2000, seed=1) for steps in history)
             print(f"  scatter {scatter}, correlation {correlation}:", *map("{:.0%}".format, shares))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,4 @@
-"""Four surrogates on the blisk, and kriging's speed beside scikit-learn's.
-
-python -m benchmarks.surrogates
-"""
+"""Four surrogates on the blisk, and kriging's speed beside scikit-learn's."""
 
 import time
 import timeit
@@ -101,7 +98,3 @@ def main() -> None:
         race("constant", ConstantKernel(1e6))
         race("linear", 1e6 * DotProduct(1.0))
         race("quadratic", 1e5 * DotProduct(1.0) ** 2)
-
-
-if __name__ == "__main__":
-    main()

@@ -20,7 +20,3 @@ def main() -> None:
                 for name, each in verdicts.items()
             )
             print(f"  {run}: {'; '.join(figures)}")
-
-
-if __name__ == "__main__":
-    main()
