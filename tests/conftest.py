@@ -1,6 +1,7 @@
 import gc
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import hypothesis
@@ -9,6 +10,7 @@ import scipy.linalg  # noqa: F401 (loads the library that is limited below)
 from threadpoolctl import threadpool_limits
 
 from tests.support import unavailable
+from tests.system.servers import Postgres
 from tests.system.site import Site
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # torch's idle threads would spin
@@ -33,6 +35,14 @@ def torch():
     except ImportError:
         unavailable("torch is not installed; the extra `learn` brings it")
     return torch
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if not find_spec("psycopg"):
+        unavailable("psycopg is not installed; the extra `cluster` brings it")
+    with closing(Postgres()) as server:
+        yield server.start()
 
 
 @pytest.fixture

@@ -82,6 +82,12 @@ class Sparkplug:
             yield Reading(fields, time and time / 1000)
 
 
+def topic_of_source(source: str) -> str:
+    """Where the node or device that `Sparkplug.births` names so sends its data."""
+    group, _, rest = source.partition("/")
+    return f"spBv1.0/{group}/{'DDATA' if '/' in rest else 'NDATA'}/{rest}"
+
+
 def rebirth_request(topic: str, now: float) -> tuple[str, bytes]:
     """The command that asks the node behind a topic to publish its births again."""
     namespace, group, _, node, *_ = topic.split("/")

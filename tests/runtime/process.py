@@ -14,13 +14,14 @@ START = 1_772_366_400
 class Process:
     """A shard on a store, which can be lost without warning."""
 
-    def __init__(self, folder, feeds=None, tables=None, **profile):
+    def __init__(self, folder, feeds=None, tables=None, open_store=None, **profile):
+        self._open_store = open_store or (lambda: SqliteStore(self.path))
         self.tables = tables or {}
         self.path, self.feeds, self.profile = folder / "twin.db", feeds or {}, SHAFT | profile
         self.start()
 
     def start(self):
-        self.store, self.tally = SqliteStore(self.path), Tally()
+        self.store, self.tally = self._open_store(), Tally()
         config = Config(**{"profiles": {"shaft": self.profile}, "feeds": self.feeds} | self.tables)
         self.shard = Shard(Scope(config), self.store, self.tally)
         self.store.use_sinks(["mqtt"])

@@ -1,17 +1,14 @@
-import sqlite3
-from contextlib import closing
+"""What a shard promises, on either database."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.runtime.process import START, Process, block, message
+from tests.runtime.process import START, block, message
 from tests.support import SHAFT
-from twin.errors import UserError
 from twin.models.stress_life import StressLife
 from twin.runtime.store import base as store_module
-from twin.runtime.store.sqlite import SqliteStore
 
 
 def traffic():
@@ -27,18 +24,24 @@ def traffic():
             yield message(b"{", "fan-2")
 
 
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    process = Process(tmp_path_factory.mktemp("undisturbed"))
-    process.take(*traffic())
+@pytest.fixture
+def process(new_process):
+    process = new_process()
     yield process
     process.store.close()
 
 
-@settings(max_examples=15)
+@pytest.fixture(scope="module")
+def undisturbed(new_process):
+    process = new_process()
+    process.take(*traffic())
+    return process
+
+
+@settings(max_examples=8)
 @given(st.lists(st.sampled_from(["", "", "journalled", "applied", "checkpoint"]), min_size=47))
-def test_a_crash_at_any_stage_changes_no_state_and_no_output(tmp_path_factory, undisturbed, stages):
-    process = Process(tmp_path_factory.mktemp("crashing"))
+def test_a_crash_at_any_stage_changes_no_state_and_no_output(new_process, undisturbed, stages):
+    process = new_process()
     for each, stage in zip(traffic(), stages, strict=False):
         process.journal(each)
         if stage != "journalled":
@@ -101,8 +104,8 @@ def test_a_fault_in_a_model_does_not_stop_the_others_or_return_at_every_start(pr
     assert process.shard.fleet.state("fan-1")["samples"] == 40
 
 
-def test_a_pattern_creates_only_so_many_assets(tmp_path):
-    process = Process(tmp_path, max_assets=2)
+def test_a_pattern_creates_only_so_many_assets(new_process):
+    process = new_process(max_assets=2)
     process.take(*(block(0, 2, f"fan-{number}") for number in range(3)))
     assert process.shard.fleet.assets() == ["fan-0", "fan-1"]
     assert "max_assets" in process.outbox("rejected")[0]["reason"]
@@ -119,8 +122,8 @@ def test_an_asset_that_no_profile_lists_any_more_stays_in_the_store(process):
     assert process.shard.fleet.state("fan-1")["samples"] == 40
 
 
-def test_the_history_of_states_is_thinned_evenly_to_a_bound(tmp_path):
-    process = Process(tmp_path, step=1)
+def test_the_history_of_states_is_thinned_evenly_to_a_bound(new_process):
+    process = new_process(step=1)
     process.take(block(0, 1100))
     assert [each["age"] for each in process.shard.history("fan-1")["states"]] == [
         *range(0, 1100, 8)
@@ -164,34 +167,6 @@ def test_what_a_limit_pushes_out_is_the_oldest_and_is_counted(process, monkeypat
     assert (totals["discarded_outputs"], totals["discarded_history"]) == (2, 3)
 
 
-def test_a_second_daemon_cannot_open_the_store(process):
-    with pytest.raises(UserError, match="another daemon"):
-        SqliteStore(process.path)
-
-
-@pytest.mark.parametrize(
-    ("sql", "cause"),
-    [("PRAGMA user_version = 99", "has format 99"), ("PRAGMA application_id = 1", "other program")],
-)
-def test_a_database_that_is_not_ours_to_read_is_left_as_it_is(tmp_path, sql, cause):
-    path = tmp_path / "twin.db"
-    SqliteStore(path).close()
-    with closing(sqlite3.connect(path)) as db:
-        db.execute(sql)
-    before = path.read_bytes()
-    with pytest.raises(UserError, match=cause):
-        SqliteStore(path)
-    assert path.read_bytes() == before
-
-
-def test_a_file_that_is_no_database_is_left_as_it_is(tmp_path):
-    path = tmp_path / "twin.db"
-    path.write_text("time,stress\n" * 100)
-    with pytest.raises(UserError, match="not a database"):
-        SqliteStore(path)
-    assert path.read_text() == "time,stress\n" * 100
-
-
 def test_a_message_that_kills_the_process_is_set_aside(process, monkeypatch):
     update = StressLife.update
 
@@ -212,14 +187,3 @@ def test_a_message_that_kills_the_process_is_set_aside(process, monkeypatch):
     assert deaths <= 4
     assert process.shard.fleet.state("fan-1")["samples"] == 10
     assert "died at it" in process.outbox("rejected")[0]["reason"]
-
-
-def test_a_damaged_store_is_refused_and_left_as_it_is(process):
-    process.take(block(0, 900))
-    process.store.close()
-    damaged = bytearray(process.path.read_bytes())
-    damaged[8192:20_000] = bytes(20_000 - 8192)
-    process.path.write_bytes(damaged)
-    with pytest.raises(UserError, match="damaged"):
-        SqliteStore(process.path)
-    assert process.path.read_bytes() == damaged

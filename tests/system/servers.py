@@ -5,11 +5,14 @@ import itertools
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
+import tempfile
 import threading
 from contextlib import closing, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 from tests.support import eventually, unavailable
@@ -38,20 +41,26 @@ def request(port, path, method="GET", body=None, headers=None):
 
 
 def program(name):
-    path = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
+    folders = [
+        os.environ["PATH"],
+        "/usr/sbin",
+        *map(str, Path("/usr/lib/postgresql").glob("*/bin")),
+    ]
+    path = shutil.which(name, path=os.pathsep.join(folders))
     if not path:
         unavailable(f"{name} is not installed; .ci/run lists the Debian packages")
     return path
 
 
 class Server:
-    def __init__(self, folder, command):
+    def __init__(self, folder, command, **options):
+        self._options = options
         self._log, self._command = folder / f"{type(self).__name__}.log", command
         self._process = None
 
     def start(self):
         with self._log.open("a") as log:
-            self._process = subprocess.Popen(self._command, stdout=log, stderr=log)
+            self._process = subprocess.Popen(self._command, stdout=log, stderr=log, **self._options)
         eventually(lambda: self._process.poll() is not None or self._listens())
         assert self._process.poll() is None, self._log.read_text()
         return self
@@ -73,6 +82,54 @@ class Mosquitto(Server):
             f"listener {self.port} 127.0.0.1\nmax_queued_messages 1000000\nuser root\n{settings}\n"
         )
         super().__init__(folder, [program("mosquitto"), "-c", folder / "mosquitto.conf"])
+
+
+class Postgres(Server):
+    """It refuses to run as root, so it has a folder of its own, which that user can reach."""
+
+    def __init__(self):
+        self.port, self.folder = free_port(), Path(tempfile.mkdtemp(prefix="postgres-"))
+        options = {"cwd": self.folder}
+        initdb, postgres = program("initdb"), program("postgres")
+        if os.geteuid() == 0:
+            options["user"] = "postgres"
+            shutil.chown(self.folder, "postgres")
+        data = self.folder / "data"
+        command = [
+            initdb,
+            "--no-sync",
+            "-U",
+            "twin",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "--no-locale",
+            data,
+        ]
+        subprocess.run(command, check=True, capture_output=True, **options)
+        flags = ["-D", data, "-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
+        super().__init__(self.folder, [postgres, *flags], **options)
+        self.url = f"postgresql://twin@127.0.0.1:{self.port}/postgres"
+        self._names = (f"test{number}" for number in itertools.count())
+
+    def table(self, **changes):
+        """A [cluster] table with a schema that no other test has."""
+        own = {"shards": 1, "database": self.url, "token": "sixteen-characters"}
+        return own | {"name": next(self._names)} | changes
+
+    def stop(self):
+        if self._process:
+            self._process.send_signal(signal.SIGINT)  # which does not wait for its clients
+            self._process.wait(30)
+
+    def close(self):
+        self.stop()
+        shutil.rmtree(self.folder)
+
+    def _listens(self):
+        ready = [program("pg_isready"), "-h", "127.0.0.1", "-p", str(self.port), "-U", "twin"]
+        return subprocess.run(ready, capture_output=True).returncode == 0
 
 
 class Influx(Server):

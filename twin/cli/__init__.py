@@ -23,6 +23,7 @@ for command in (
     configure.init,
     configure.check,
     daemon.run,
+    daemon.node,
     daemon.status,
     daemon.event,
     files.replay,

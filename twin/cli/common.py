@@ -35,6 +35,14 @@ def load(path: Path) -> "Config":
     return load_config(path)
 
 
+def load_alone(path: Path, instead: str) -> "Config":
+    """For a command that works on a single daemon's store."""
+    config = load(path)
+    if config.cluster:
+        raise UserError(f"a cluster keeps its twins in PostgreSQL, so {instead}")
+    return config
+
+
 @contextmanager
 def progress_bar(label: str, total: float | None) -> Iterator[Callable[..., None]]:
     """Gives a function that takes `advance` or `completed`. Only a terminal shows the bar."""

@@ -40,7 +40,10 @@ def check(path: ConfigPath = DEFAULT_CONFIG) -> None:
     mqtt = config.mqtt
     print(f"{path} is valid.")
     print(f"  broker    {mqtt.broker}{' (embedded)' * mqtt.runs_broker}")
-    print(f"  store     {config.store.path}")
+    print(f"  store     {config.cluster.shown_database if config.cluster else config.store.path}")
+    if config.cluster:
+        routed = "; patterns and feeds pass a router" * bool(config.patterns or config.feeds)
+        print(f"  cluster   {config.cluster.shards} shards, head at {config.cluster.head}{routed}")
     print(f"  dashboard {config.dashboard.url}")
     if config.influx:
         print(f"  InfluxDB  {config.influx.url}, bucket {config.influx.bucket}")

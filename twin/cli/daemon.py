@@ -1,7 +1,8 @@
-"""`twin run`, and the commands that talk to a running daemon."""
+"""`twin run` and `twin node`, and the commands that talk to a running daemon."""
 
 import json
-from typing import Annotated
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +14,11 @@ from twin.cli.common import (
     log_to_stderr,
     stop_on_signal,
 )
+from twin.errors import UserError
+
+if TYPE_CHECKING:
+    from twin.config import Config
+    from twin.config.cluster import Cluster
 
 
 def run(path: ConfigPath = DEFAULT_CONFIG) -> None:
@@ -22,10 +28,49 @@ def run(path: ConfigPath = DEFAULT_CONFIG) -> None:
     log_to_stderr()
 
     from twin.dashboard.server import serving
-    from twin.runtime.daemon import Daemon
 
-    with Daemon.alone(config) as daemon, serving(daemon):
-        daemon.run(stop)
+    if config.cluster is None:
+        from twin.runtime.daemon import Daemon
+
+        with Daemon.alone(config) as daemon, serving(daemon):
+            daemon.run(stop)
+        return
+
+    from twin.config.loading import read_toml
+    from twin.runtime.cluster.node import confined
+
+    with confined(_cluster_of(config)):
+        from twin.runtime.cluster.coordinator import Coordinator
+
+        with Coordinator(config, read_toml(path), path) as cluster, serving(cluster):
+            cluster.run(stop)
+
+
+def node(
+    path: ConfigPath = DEFAULT_CONFIG,
+    head: Annotated[bool, typer.Option("--head", help="Be the node that the others join.")] = False,
+    address: Annotated[
+        str | None, typer.Option(metavar="IP", help="This machine's, as the others reach it.")
+    ] = None,
+) -> None:
+    """Offer this machine to a cluster, until SIGTERM or Ctrl-C."""
+    from twin.config.addresses import is_loopback
+    from twin.runtime.cluster.node import run_node
+
+    stop, settings = stop_on_signal(), _cluster_of(load(path))
+    host, _ = settings.head_address
+    if address is None and not (head or is_loopback(host)):
+        raise UserError("give this machine's own --address, at which the other nodes reach it")
+    log_to_stderr()
+    run_node(settings, address or host, stop, head=head)
+
+
+def _cluster_of(config: "Config") -> "Cluster":
+    if config.cluster is None:
+        raise UserError("the configuration has no [cluster] table")
+    if not (find_spec("ray") and find_spec("psycopg")):
+        raise UserError("a cluster needs the extra `cluster`: pip install '.[cluster]'")
+    return config.cluster
 
 
 def status(

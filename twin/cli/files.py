@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from connectors import times
-from twin.cli.common import ConfigPath, JsonFlag, check_report, load, log_to_stderr
+from twin.cli.common import ConfigPath, JsonFlag, check_report, load, load_alone, log_to_stderr
 from twin.cli.reading import progress, reads_files
 from twin.errors import UserError
 from twin.prose import duration
@@ -48,7 +48,7 @@ def load_record(path: ConfigPath, recording: "Recording", as_json: JsonFlag = Fa
     """Put a past record into the store, with the daemon stopped, so that twins start from it."""
     from twin.runtime import replay
 
-    config = load(path)
+    config = load_alone(path, "load the record before adding [cluster], or use `twin publish`")
     log_to_stderr(logging.WARNING)
     with progress(recording, config) as samples:
         results = replay.load(config, samples)

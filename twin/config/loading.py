@@ -23,7 +23,11 @@ def load_config(path: Path) -> Config:
 
 
 def load_settings(path: Path, kind: type[T]) -> T:
-    data = read_toml(path)
+    return check_settings(read_toml(path), path, kind)
+
+
+def check_settings(data: dict[str, Any], path: Path, kind: type[T]) -> T:
+    """`data` is what the file at `path` holds."""
     faults: list[str] = []
     data = _expand(data, (), faults)
     if not faults:

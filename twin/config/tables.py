@@ -1,16 +1,16 @@
 """The tables that say where the daemon listens, connects and stores."""
 
-import ipaddress
 import ssl
 from collections import Counter
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
     SecretStr,
@@ -21,43 +21,13 @@ from pydantic import (
 from connectors.mqtt import Broker
 from connectors.names import check_name
 from connectors.topics import Topics
+from twin.config.addresses import Token, check_secret, check_url, host_and_port, is_loopback
+from twin.config.cluster import Cluster
 from twin.config.feeds import Feed
 from twin.config.groups import Group, Line
 from twin.config.profile import Name, Profile
 from twin.errors import RefusalError
 from twin.settings import FilePath, Settings
-
-
-def _address(url: str, schemes: tuple[str, ...], example: str) -> tuple[str, int | None]:
-    """The host and port of a URL. The URL stays out of any error, as it may hold a secret."""
-    try:
-        parts = urlsplit(url)
-        host, port = parts.hostname, parts.port
-    except ValueError:
-        raise ValueError(f"should look like {example!r}") from None
-    if parts.scheme not in schemes or not host or port == 0:
-        raise ValueError(f"should look like {example!r}")
-    if "@" in parts.netloc:
-        raise ValueError("should hold no user name or password, which have keys of their own")
-    return host, port
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _fit_for_a_header(token: SecretStr) -> SecretStr:
-    text = token.get_secret_value().strip()
-    if not (text.isascii() and text.isprintable()):
-        raise ValueError("should be one line of ASCII")
-    return SecretStr(text)
-
-
-Token = Annotated[SecretStr, AfterValidator(_fit_for_a_header)]
-
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
@@ -101,7 +71,7 @@ class Mqtt(Settings):
     @field_validator("url")
     @classmethod
     def _check_url(cls, url: str) -> str:
-        _address(url, tuple(_PORTS), "mqtt://127.0.0.1:1883")
+        check_url(url, tuple(_PORTS), "mqtt://127.0.0.1:1883")
         return url
 
     @field_validator("prefix")
@@ -159,23 +129,20 @@ class Dashboard(Settings):
     @field_validator("listen")
     @classmethod
     def _check_listen(cls, listen: str) -> str:
-        if _address(f"//{listen}", ("",), "127.0.0.1:8080")[1] is None:
-            raise ValueError("should have a port, like '127.0.0.1:8080'")
+        host_and_port(listen, "127.0.0.1:8080")
         return listen
 
     @model_validator(mode="after")
     def _check_token(self) -> Self:
         if self.token is None and not is_loopback(self.address[0]):
             raise ValueError("to listen beyond this machine, it needs a token")
-        if self.token is not None and len(self.token) < 16:
-            raise ValueError("the token should have at least 16 characters")
+        if self.token is not None:
+            check_secret(self.token)
         return self
 
     @property
     def address(self) -> tuple[str, int]:
-        host, port = _address(f"//{self.listen}", ("",), "")
-        assert port is not None
-        return host, port
+        return host_and_port(self.listen, "")
 
     @property
     def url(self) -> str:
@@ -194,7 +161,7 @@ class Influx(Settings):
     @field_validator("url")
     @classmethod
     def _check_url(cls, url: str) -> str:
-        _address(url, ("http", "https"), "http://127.0.0.1:8086")
+        check_url(url, ("http", "https"), "http://127.0.0.1:8086")
         return url
 
 
@@ -203,6 +170,7 @@ class Config(Settings):
     store: Store = Field(default={}, validate_default=True)
     dashboard: Dashboard = Dashboard()
     influx: Influx | None = None
+    cluster: Cluster | None = None
     feeds: dict[Name, Feed] = Field(default_factory=dict)
     profiles: Annotated[dict[Name, Profile], Field(min_length=1)]
     groups: dict[Name, Group] = Field(default_factory=dict)
@@ -219,6 +187,12 @@ class Config(Settings):
         for name, feed in self.feeds.items():
             for signal in feed.signals.keys() - read:
                 raise ValueError(f"feeds.{name}.signals.{signal}: no model reads that signal")
+        return self
+
+    @model_validator(mode="after")
+    def _check_cluster(self) -> Self:
+        if self.cluster and self.mqtt.runs_broker:
+            raise ValueError("a cluster needs a broker that outlasts it; give its url under [mqtt]")
         return self
 
     @model_validator(mode="after")
@@ -240,6 +214,15 @@ class Config(Settings):
                     raise ValueError(f"{table}.{name}: {error}") from None
         return self
 
+    @cached_property
+    def listed(self) -> dict[str, str]:
+        """Each id or pattern that a profile lists, with the profile's name."""
+        return {asset: name for name, each in self.profiles.items() for asset in each.assets}
+
+    @cached_property
+    def patterns(self) -> dict[str, str]:
+        return {key: name for key, name in self.listed.items() if not set(key).isdisjoint("*?[")}
+
     def profile_of(self, asset: str) -> str:
         """The name of the profile that lists the asset, or else of the first that matches it."""
         try:
@@ -248,11 +231,10 @@ class Config(Settings):
             raise RefusalError(f"an asset id {error}") from None
         if asset.startswith("_"):
             raise RefusalError(f"an asset id should not begin with '_', unlike {asset!r}")
-        for name, profile in self.profiles.items():
-            if asset in profile.assets:
+        if asset in self.listed:
+            return self.listed[asset]
+        for pattern, name in self.patterns.items():
+            if fnmatchcase(asset, pattern):
                 return name
-        for name, profile in self.profiles.items():
-            if any(fnmatchcase(asset, pattern) for pattern in profile.assets):
-                return name
-        known = ", ".join(pattern for each in self.profiles.values() for pattern in each.assets)
+        known = ", ".join(islice(self.listed, 200))
         raise RefusalError(f"no profile lists the asset {asset!r}; the profiles list {known:.200}")

@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 from fastapi import Request
 from fastapi.responses import JSONResponse
 
-from twin.config.tables import Dashboard, is_loopback
+from twin.config.addresses import is_loopback
+from twin.config.tables import Dashboard
 
 HEADERS = {
     # Plotly styles its charts inline.

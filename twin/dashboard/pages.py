@@ -26,9 +26,8 @@ def page_routes(host: Host) -> APIRouter:
     def fleet(cursor: str = "") -> JSONResponse:
         changes = host.fleet.changes(cursor)
         setup = {"setup": setup_view(host.config)} if changes["whole"] else {}
-        wholes = {"groups": host.fleet.wholes("groups"), "lines": host.fleet.wholes("lines")}
         status = {"now": time.time(), "health": host.health()}
-        return JSONResponse({**changes, **setup, **wholes, **status})
+        return JSONResponse({**changes, **setup, **status})
 
     @router.get("/ui/asset")
     def asset(id: str) -> JSONResponse:

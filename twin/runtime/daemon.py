@@ -142,7 +142,7 @@ class Daemon:
                 if not connection.resumed:  # the broker has lost our retained messages too
                     self._store.send_states_again()
                     self.shard.planner.repeat()
-                self._next_tick = time.monotonic() + _TICK_GRACE
+                self._next_tick, self._load = time.monotonic() + _TICK_GRACE, Load()
                 while not stop.is_set():
                     idle = self._subscribed and not self.shard.has_work
                     self._ingest(connection, _POLL if idle else 0.01)
@@ -170,8 +170,9 @@ class Daemon:
     def _ingest(self, connection: Connection, timeout: float) -> bool:
         """Take whatever has arrived as one batch. False if nothing had."""
         messages = connection.receive(timeout)
+        addressed = [*self._scope.addressed(messages)]
         if messages:
-            self.shard.journal(self._scope.addressed(messages), arrival=times.now())
+            self.shard.journal(addressed, arrival=times.now())
             connection.acknowledge(messages)
             self.shard.apply()
             if (last := self.shard.fleet.last_sample) is not None:
@@ -182,7 +183,7 @@ class Daemon:
         if time.monotonic() >= self._next_tick and not behind:
             self.shard.tick(times.now())
             self._next_tick = time.monotonic() + _TICK_PERIOD
-        self._do_chores(len(messages))
+        self._do_chores(len(addressed))
         return bool(messages)
 
     def _do_chores(self, batch: int = 0) -> None:

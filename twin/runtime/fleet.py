@@ -147,8 +147,10 @@ class Fleet:
             return view(self.twins[asset]) if asset in self.twins else None
 
     def changes(self, cursor: str) -> dict[str, Any]:
+        """What the fleet page needs, to follow on from an earlier answer."""
+        wholes = {"groups": self.wholes("groups"), "lines": self.wholes("lines")}
         with self._mutex:
-            return self._board.changes(cursor)
+            return self._board.changes(cursor) | wholes
 
     def actions(self) -> Counter[str]:
         with self._mutex:

@@ -23,7 +23,7 @@ class Session:
         """Connect and ask for the subscriptions. They hold once the connection has settled."""
         mqtt, store = self._mqtt, self._store
         if not mqtt.runs_broker:
-            self._refuse_rival()
+            self.refuse_rival()
         # The session also has the subscriptions of earlier configurations.
         earlier = set(json.loads(store.shared("subscriptions").get("subscriptions", "[]")))
         store.share("subscriptions", to_json(sorted(earlier | {*self._filters})))
@@ -35,6 +35,19 @@ class Session:
         connection.publish([self.status("online")])
         return connection
 
+    def reserve(self) -> list[Message]:
+        """Subscribe and leave, so that the broker keeps what comes from now on.
+
+        Returns what came meanwhile at QoS 0. All else is left unacknowledged, and will come again.
+        """
+        fleeting = []
+        with self.open() as connection:
+            connection.publish([self.status("offline")])
+            while not connection.settled:
+                fleeting += [each for each in connection.receive(0.01) if each.receipt is None]
+        self.confirm()
+        return fleeting
+
     def confirm(self) -> None:
         self._store.share("subscriptions", to_json(self._filters))
 
@@ -42,7 +55,7 @@ class Session:
         payload = to_json({"status": status, "instance": self.instance})
         return Message(self._status_topic, payload.encode(), retain=True)
 
-    def _refuse_rival(self) -> None:
+    def refuse_rival(self) -> None:
         with Connection(self._mqtt.broker) as probe:
             probe.subscribe(self._status_topic)
             probe.settle()

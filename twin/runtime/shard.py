@@ -183,6 +183,8 @@ class Shard:
                     "recovery", to_json(last if entry.seq < attempt["seq"] else attempt)
                 )
             self.fleet.apply(entry)
+            if len(self.fleet.outputs) >= _PENDING_OUTPUTS:
+                self._save_outputs()
         self.checkpoint()
 
     def _new_sweep(self) -> _Sweep:

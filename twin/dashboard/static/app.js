@@ -52,11 +52,11 @@ function showHealth() {
   document.body.classList.remove("offline");
   if (!source.live) return showStatus("", `Replay of ${source.title}`, []);
   lastHeard = new Date();
-  const { subscription, sinks } = source.health;
+  const { subscription, sinks, shards } = source.health;
   if (!subscription.active) {
     const cause = subscription.fault ?? "still connecting";
-    return showStatus("danger", "✕ No broker", [
-      [h("b", {}, "No samples are arriving: "), `${cause}.`],
+    return showStatus("danger", shards ? "✕ Incomplete" : "✕ No broker", [
+      [h("b", {}, shards ? "Some assets are missing or out of date: " : "No samples are arriving: "), `${cause}.`],
     ]);
   }
   const waiting = Object.entries(sinks).filter(([, sink]) => sink.fault);

@@ -65,6 +65,10 @@ class SqliteStore(Store):
         with self._mutex:
             self._opened.close()
 
+    def rows(self, table: str) -> Iterator[tuple[object, ...]]:
+        """For copying a store that nothing else is using."""
+        return self._db.execute(f"SELECT * FROM {table}")
+
     @contextmanager
     def _transaction(self, *, writes: bool = True) -> Iterator[Sql]:
         try:

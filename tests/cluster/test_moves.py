@@ -1,0 +1,180 @@
+"""Into PostgreSQL and between shards, with real servers. Threads stand in for Ray's actors."""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+import pytest
+
+from tests.runtime.process import START, Process, block, message
+from tests.runtime.test_formats import EVERY_KIND, of_every_kind, old_and_new
+from tests.support import SHAFT, eventually
+from twin.config import Config
+from twin.runtime.cluster.placement import Placement, Rules, ShardScope
+from twin.runtime.cluster.router import Router
+from twin.runtime.daemon import Daemon
+from twin.runtime.session import Session
+
+ASSETS = [f"fan-{number}" for number in range(6)]
+
+
+class Plant:
+    def __init__(self, site, postgres):
+        self.site, self.table, self.folder = site, postgres.table(), site.folder
+
+    def config(self, shards=None, assets=("fan-*",), **tables):
+        return Config(
+            mqtt={"url": f"mqtt://127.0.0.1:{self.site.broker_port}"},
+            store={"path": self.folder / "twin.db"},
+            cluster=shards and self.table | {"shards": shards},
+            **{"profiles": {"shaft": SHAFT | {"assets": [*assets]}}} | tables,
+        )
+
+    @contextmanager
+    def running(self, config):
+        """Gives the daemons, once all are subscribed."""
+        stop = threading.Event()
+        with ExitStack() as stack:
+            daemons, router = self._open(config, stack)
+            threads = stack.enter_context(ThreadPoolExecutor(len(daemons) + 1))
+            stack.callback(stop.set)
+            runs = [threads.submit(each.run, stop) for each in [*daemons, *router]]
+            eventually(lambda: all(each.health()["healthy"] for each in daemons))
+            yield daemons
+        for run in runs:
+            run.result()
+
+    def _open(self, config, stack):
+        from twin.runtime.cluster.database import Database
+        from twin.runtime.cluster.handover import bring_up_to_date
+        from twin.runtime.store.postgres import PostgresStore
+
+        if config.cluster is None:
+            return [stack.enter_context(Daemon.alone(config))], []
+        database = stack.enter_context(closing(Database(config)))
+        store = stack.enter_context(closing(PostgresStore(config.cluster, database.router_schema)))
+        session = Session(config.mqtt, Placement(config, Rules.of(config), 0).routed_filters, store)
+        placement = bring_up_to_date(config, database, session)
+        return [
+            stack.enter_context(
+                Daemon(ShardScope(placement, n), database.store(placement.generation, n))
+            )
+            for n in placement.shards
+        ], [Router(placement, session)]
+
+
+@pytest.fixture
+def plant(site, postgres):
+    site.use_mosquitto().start()
+    return Plant(site, postgres)
+
+
+def states(daemons):
+    found = [item for each in daemons for item in each.fleet.states().items()]
+    assert len(dict(found)) == len(found)
+    return {asset: json.loads(text) for asset, text in found}
+
+
+def test_nothing_is_lost_while_sensors_send_through_every_kind_of_change(plant, tmp_path_factory):
+    bus, sent, enough = plant.site.bus("twin/+/decision"), [], threading.Event()
+
+    def send():
+        rng = np.random.default_rng(0)
+        while not enough.wait(0.03):
+            first = START + 4 * (len(sent) // len(ASSETS))
+            for asset in ASSETS:
+                body = {"time": first, "dt": 1, "stress": rng.normal(0, 150, 4).tolist()}
+                bus.publish(f"twin/{asset}/samples", body)
+                sent.append(message(body, asset))
+
+    def caught_up(daemons):
+        wanted = 4 * (len(sent) // len(ASSETS))
+        eventually(
+            lambda: [x["samples"] >= wanted > 0 for x in states(daemons).values()] == [1] * 6
+        )
+
+    with ThreadPoolExecutor(1) as thread, ExitStack() as stack:
+        stack.callback(enough.set)
+        with plant.running(plant.config()) as daemons:
+            sending = thread.submit(send)
+            eventually(lambda: len(sent) > 30)
+            caught_up(daemons)
+        for shards, assets in (2, ["fan-*"]), (3, ASSETS), (2, ["fan-*", *ASSETS[:3]]):
+            with plant.running(plant.config(shards, assets)) as daemons:
+                caught_up(daemons)
+                assert sum(bool(each.fleet.assets()) for each in daemons) > 1
+        enough.set()
+        sending.result()
+
+    calm = Process(tmp_path_factory.mktemp("calm"))
+    calm.take(*sent)
+    with plant.running(plant.config(2, ["fan-*", *ASSETS[:3]])) as daemons:
+        caught_up(daemons)
+        assert states(daemons) == states([calm.shard])
+        for daemon in daemons:
+            for asset in daemon.fleet.assets():
+                assert daemon.history(asset) == calm.shard.history(asset)
+    for asset in ASSETS:
+        decisions = [x["decision"] for x in calm.outbox("state") if x["asset"] == asset]
+        bus.wait_for(f"twin/{asset}/decision", decisions[-1].__eq__)
+        assert [*{x["id"]: x for x in bus.heard(f"twin/{asset}/decision")}.values()] == decisions
+    calm.store.close()
+
+
+def test_a_journal_and_an_outbox_are_carried_over_and_nothing_is_sent_again(plant):
+    process = Process(plant.folder)
+    process.take(*(block(0, 20, asset) for asset in ASSETS))
+    process.store.mark_sent("mqtt", process.store.unsent("mqtt", 6)[1])
+    process.journal(*(block(20, 10, asset) for asset in ASSETS))
+    process.store.close()
+    bus = plant.site.bus("twin/+/state")
+    with plant.running(plant.config(3)) as daemons:
+        assert {x["samples"] for x in states(daemons).values()} == {30}
+    for number, asset in enumerate(ASSETS):
+        bus.wait_for(f"twin/{asset}/state", lambda state: state["age"] == 20)
+        ages = [state["age"] for state in bus.heard(f"twin/{asset}/state")]
+        assert ages == ([20] if number < 3 else [0, 10, 20])
+
+
+def test_a_released_store_with_every_kind_of_model_moves_whole(plant, tmp_path_factory):
+    plant.folder, other = old_and_new(tmp_path_factory, 2)[0], old_and_new(tmp_path_factory, 2)[0]
+    alone, bus = Process(other, tables=EVERY_KIND), plant.site.bus()
+    rule, later = alone.shard.planner.snapshot(), of_every_kind(75, 75)[:2]
+    alone.take(*later)
+    with plant.running(plant.config(2, **EVERY_KIND)) as daemons:
+        assert [x for each in daemons if (x := each.shard.planner.snapshot())] == [rule]
+    with plant.running(plant.config(3, **EVERY_KIND)) as daemons:
+        for asset, channel, _, payload in later:
+            bus.publish(f"twin/{asset}/{channel}", payload)
+        eventually(lambda: {x["samples"] for x in states(daemons).values()} == {150})
+        assert states(daemons) == states([alone.shard])
+    alone.store.close()
+
+
+def test_feeds_reach_each_asset_once_and_births_follow_their_device(plant):
+    import pysparkplug as sp
+
+    def metric(value, **name):
+        return sp.Metric(
+            1000 * (START + value), name.get("name"), sp.DataType.DOUBLE, value=value, alias=7
+        )
+
+    feeds = {
+        "shared": {"topic": "plant"},
+        "edge": {"topic": "spBv1.0/site/+/node/{asset}", "format": "sparkplug"},
+    }
+    bus = plant.site.bus("twin/+/rejected")
+    with plant.running(plant.config(3, feeds=feeds)) as daemons:
+        bus.publish("plant", [{"asset": x, "time": START, "stress": 1} for x in ASSETS])
+        bus.publish("plant", b"{")
+        for asset in ASSETS:
+            birth = sp.DBirth(0, 0, (metric(1, name="stress"),)).encode(include_dtypes=True)
+            bus.publish(f"spBv1.0/site/DBIRTH/node/{asset}", birth)
+        eventually(lambda: [x["samples"] for x in states(daemons).values()] == [2] * 6)
+    for asset in ASSETS:
+        bus.publish(f"spBv1.0/site/DDATA/node/{asset}", sp.DData(0, 1, (metric(2),)).encode())
+    with plant.running(plant.config(2, feeds=feeds)) as daemons:
+        assert [x["samples"] for x in states(daemons).values()] == [3] * 6
+    assert len(bus.heard("twin/_invalid/rejected")) == 1

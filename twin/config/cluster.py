@@ -1,0 +1,47 @@
+"""The table that spreads a fleet over machines."""
+
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import Field, SecretStr, field_validator
+
+from twin.config.addresses import Token, check_secret, host_and_port
+from twin.settings import Settings
+
+
+class Cluster(Settings):
+    shards: Annotated[int, Field(ge=1, le=1000, strict=True)]
+    database: SecretStr
+    password: SecretStr | None = None
+    """The database's."""
+    head: str = "127.0.0.1:6379"
+    """Where Ray's head node listens."""
+    token: Token
+    """Whoever has it can run any program on every node."""
+    name: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")] = "twin"
+    """Of its schema in the database, with which those of its shards begin."""
+
+    @field_validator("database")
+    @classmethod
+    def _check_database(cls, database: SecretStr) -> SecretStr:
+        if not database.get_secret_value().startswith(("postgresql://", "postgres://")):
+            raise ValueError("should look like 'postgresql://twin@127.0.0.1:5432/twin'")
+        return database
+
+    @field_validator("head")
+    @classmethod
+    def _check_head(cls, head: str) -> str:
+        host_and_port(head, "127.0.0.1:6379")
+        return head
+
+    _check_token = field_validator("token")(check_secret)
+
+    @property
+    def head_address(self) -> tuple[str, int]:
+        return host_and_port(self.head, "")
+
+    @property
+    def shown_database(self) -> str:
+        """Without whatever may be secret."""
+        url = urlsplit(self.database.get_secret_value())
+        return f"postgresql://{url.netloc.rpartition('@')[2]}{url.path.rpartition('@')[2]}"

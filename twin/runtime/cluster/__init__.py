@@ -1,0 +1,1 @@
+"""A fleet on many machines: daemons as Ray actors, each with a shard of it in PostgreSQL."""

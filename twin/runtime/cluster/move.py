@@ -1,0 +1,100 @@
+"""Carrying what old shards hold into new ones, within the caller's transaction."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import psycopg
+from psycopg.sql import SQL, Identifier
+
+from connectors.formats.sparkplug import topic_of_source
+from connectors.mqtt import Message
+from twin.config.groups import Group, Line
+from twin.runtime.cluster.placement import Placement
+from twin.runtime.outputs import to_json
+from twin.runtime.scope import Scope
+from twin.runtime.sinks import BusSink
+
+
+class Move:
+    """`sources` and `targets` are schemas. The sources' journals must be empty."""
+
+    def __init__(
+        self, db: psycopg.Connection[Any], new: Placement, sources: list[str], targets: list[str]
+    ) -> None:
+        self._db, self._new, self._sources, self._targets = db, new, sources, targets
+        self._wholes: dict[str, Mapping[str, Group | Line]] = {
+            "groups": new.config.groups,
+            "lines": new.config.lines,
+        }
+
+    def carry_out(self) -> None:
+        for source in self._sources:
+            self._run("LOCK TABLE {}.owner", source)
+            self._move_twins(source)
+        self._move_shared()
+        # What the bus has had goes first, so that one position in each outbox still says so.
+        # InfluxDB may get some points again, which does no harm.
+        for source in self._sources:
+            self._move_outputs(source, sent=True)
+        for target in self._targets:
+            mark = "INSERT INTO {0}.sinks SELECT %s, coalesce(max(seq), 0) FROM {0}.outbox"
+            self._run(mark, target, parameters=[BusSink.name])
+        for source in self._sources:
+            self._move_outputs(source, sent=False)
+            self._run("DROP SCHEMA {} CASCADE", source)
+
+    def _run(self, query: str, *schemas: str, parameters: list[Any] | None = None) -> Any:
+        return self._db.execute(SQL(query).format(*map(Identifier, schemas)), parameters)
+
+    def _move_twins(self, source: str) -> None:
+        assets = defaultdict(list)
+        for (asset,) in self._run("SELECT asset FROM {}.twins", source):
+            assets[self._targets[self._new.shard_of(asset)]].append(asset)
+        copy = (
+            "INSERT INTO {}.twins SELECT asset, 0, snapshot, last_state FROM {}.twins"
+            " WHERE asset = ANY(%s)"
+        )
+        for target, own in assets.items():
+            self._run(copy, target, source, parameters=[own])
+
+    def _move_outputs(self, source: str, *, sent: bool) -> None:
+        keys = defaultdict(list)
+        for name, channel in self._run("SELECT DISTINCT asset, channel FROM {}.outbox", source):
+            keys[self._targets[self._shard_of(channel, name)]].append(f"{channel}/{name}")
+        copy = (
+            "INSERT INTO {0}.outbox (asset, channel, body) SELECT asset, channel, body"
+            " FROM {1}.outbox WHERE channel || '/' || asset = ANY(%s)"
+            " AND (seq <= coalesce((SELECT sent FROM {1}.sinks WHERE name = %s), 0)) = %s"
+            " ORDER BY seq"
+        )
+        for target, own in keys.items():
+            self._run(copy, target, source, parameters=[own, BusSink.name, sent])
+
+    def _move_shared(self) -> None:
+        parts: dict[tuple[int, str], dict[str, Any]] = defaultdict(dict)
+        for source in self._sources:
+            for name, text in self._run("SELECT * FROM {}.shared", source):
+                if "/" in name:  # a surrogate, as PROFILE/MODEL
+                    parts[self._new.shard_of_profile(name.partition("/")[0]), name] = json.loads(
+                        text
+                    )
+                elif name in ("groups", "births"):
+                    for key, value in json.loads(text).items():
+                        for shard in self._keepers(name, key):
+                            parts[shard, name][key] = value
+        for (shard, name), data in parts.items():
+            insert = "INSERT INTO {}.shared VALUES (%s, %s)"
+            self._run(insert, self._targets[shard], parameters=[name, to_json(data)])
+
+    def _keepers(self, name: str, key: str) -> set[int]:
+        if name == "groups":
+            return {self._shard_of(name, key)}
+        entries = Scope(self._new.config).addressed([Message(topic_of_source(key), b"")])
+        return {shard for entry in entries for shard in self._new.shards_of(entry)}
+
+    def _shard_of(self, channel: str, name: str) -> int:
+        """`name` is that of a group or a line on their channels, and else an asset's."""
+        whole = self._wholes.get(channel, {}).get(name)
+        return self._new.shard_of(whole.members[0] if whole else name)

@@ -1,0 +1,101 @@
+"""Starting Ray so that it calls nobody.
+
+Left alone, Ray asks the metadata addresses of three clouds where it runs, and posts a report even
+with usage statistics off. Nothing may import it outside `confined`.
+"""
+
+import os
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from connectors import systemd
+from twin.config.cluster import Cluster
+from twin.errors import UserError
+
+log = structlog.get_logger()
+
+REAL_HOME = "TWIN_REAL_HOME"
+SHARDS = "shards"
+"""The resource by which Ray spreads them."""
+_OBJECT_STORE = 2**28  # bytes, for large answers on their way to the dashboard
+
+
+@contextmanager
+def confined(settings: Cluster) -> Iterator[Path]:
+    """Gives a scratch folder, which is Ray's home."""
+    with tempfile.TemporaryDirectory(prefix="twin-", ignore_cleanup_errors=True) as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+        os.environ.pop("RAY_ADDRESS", None)
+        os.environ |= {
+            REAL_HOME: str(Path.home()),
+            "HOME": home,
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or it finds its address by a public one
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": settings.token.get_secret_value(),
+            "RAY_enable_metrics_collection": "0",
+        }
+        yield Path(home)
+
+
+def check_head(settings: Cluster) -> None:
+    try:
+        socket.create_connection(settings.head_address, timeout=10).close()
+    except OSError as error:
+        raise ConnectionError(
+            f"no head node answers at {settings.head}: {error.strerror or error}; "
+            "`twin node CONFIG --head` starts one"
+        ) from None
+
+
+def run_node(settings: Cluster, address: str, stop: threading.Event, *, head: bool) -> None:
+    """Offer this machine, at that address of its own, until told to stop."""
+    port = settings.head_address[1]
+    try:
+        family = socket.AF_INET6 if ":" in address else socket.AF_INET
+        socket.create_server((address, port if head else 0), family=family).close()
+    except OSError as error:
+        raise UserError(f"cannot listen on {address}: {error.strerror}") from None
+    if not head:
+        check_head(settings)
+
+    with confined(settings) as home:
+        from ray._private.node import Node
+        from ray._private.parameter import RayParams
+
+        # `ray start` refuses to join a head under the settings above, so this does its work.
+        class QuietNode(Node):
+            def start_api_server(self, **_: object) -> None:
+                """The reporter lives in that process, and a cluster needs none of the rest."""
+
+        parameters = RayParams(
+            node_ip_address=address,
+            gcs_address=None if head else settings.head,
+            gcs_server_port=port if head else None,
+            num_cpus=0,  # or it would start a worker for each
+            num_gpus=0,
+            resources={SHARDS: 1000},
+            object_store_memory=_OBJECT_STORE,
+            temp_dir=str(home),
+            include_dashboard=False,
+            include_log_monitor=False,  # type: ignore[arg-type]
+            no_monitor=True,
+        )
+        node: Any = QuietNode(parameters, head=head, shutdown_at_exit=False, spawn_reaper=True)
+        try:
+            log.info("the node is up", address=address, head=settings.head)
+            systemd.notify("READY=1")
+            while not stop.wait(0.5):
+                if dead := node.dead_processes():
+                    raise ConnectionError(f"Ray's {dead[0][0]} has ended; is the head still there?")
+                systemd.notify("WATCHDOG=1")
+        finally:
+            node.kill_all_processes(check_alive=False, allow_graceful=True)

@@ -1,0 +1,164 @@
+"""The shards as the coordinator sees them: one fleet, whose parts may be away."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import ray
+import structlog
+from ray.exceptions import RayError
+
+from twin.runtime.asset import AssetTwin
+from twin.runtime.cluster.node import SHARDS
+from twin.runtime.cluster.placement import Placement
+from twin.runtime.cluster.worker import Worker
+from twin.runtime.joint.planner import Kind
+from twin.runtime.outputs import State
+
+log = structlog.get_logger()
+
+T = TypeVar("T")
+
+_GLANCE, _PATIENCE, _LONGEST = 8.0, 35.0, 600.0  # seconds to wait for an answer
+_LATE, _HUNG = 5.0, 60.0  # seconds without a status, until it is away; until it is restarted
+
+
+class Remote:
+    """One thread polls it. Any may ask."""
+
+    def __init__(self, number: int, *arguments: object) -> None:
+        self.number = number
+        actor: Any = ray.remote(Worker).options(
+            num_cpus=0,
+            resources={SHARDS: 1},
+            scheduling_strategy="SPREAD",
+            max_restarts=-1,
+            max_concurrency=64,
+        )
+        self.actor = actor.remote(*arguments, number)
+        self.status: dict[str, Any] = {"health": None, "fault": None}
+        self._asked, self._question = time.monotonic(), self.actor.status.remote()
+
+    def poll(self) -> None:
+        """Take its latest status and its log, without waiting."""
+        silence = time.monotonic() - self._asked
+        if ray.wait([self._question], timeout=0)[0]:
+            try:
+                self.status = ray.get(self._question)
+            except RayError:
+                self._lose("it was lost, and is being restarted")
+            for event in self.status.pop("log", ()):
+                getattr(log, event.pop("level"))(**event, shard=self.number)
+        elif silence > _HUNG:
+            ray.kill(self.actor, no_restart=False)
+        else:
+            if silence > _LATE:
+                self._lose("it does not answer")
+            return
+        self._asked, self._question = time.monotonic(), self.actor.status.remote()
+
+    def begin(self, method: str, *arguments: object) -> Callable[[float], Any]:
+        """Ask, and return what waits so many seconds for the answer."""
+        if self.status["health"] is None:
+            raise ConnectionError(self.absence)
+        question = self.actor.ask.remote(method, *arguments)
+
+        def answer(timeout: float) -> Any:
+            try:
+                return ray.get(question, timeout=timeout)
+            except RayError as error:
+                cause = getattr(error, "cause", None) or type(error).__name__
+                raise ConnectionError(f"shard {self.number} gave no answer: {cause}") from None
+
+        return answer
+
+    @property
+    def absence(self) -> str:
+        return f"shard {self.number} is away: {self.status['fault'] or 'it is starting'}"
+
+    def _lose(self, fault: str) -> None:
+        if self.status["health"]:
+            log.warning("a shard is away", shard=self.number, reason=fault)
+        self.status = {"health": None, "fault": fault}
+
+
+class Shards:
+    """A list for programs is whole or refused. The pages get what there is, and are told so."""
+
+    def __init__(self) -> None:
+        self.remotes: list[Remote] = []
+        self._placement: Placement | None = None
+
+    def start(self, placement: Placement, tables: dict[str, Any], path: str) -> None:
+        self.remotes = [Remote(n, tables, path, placement.generation) for n in placement.shards]
+        self._placement = placement
+
+    def stop(self) -> None:
+        present = [each for each in self.remotes if each.status["health"]]
+        ray.wait([x.actor.stop.remote() for x in present], num_returns=len(present), timeout=60)
+        for _ in range(2):  # for their last lines
+            time.sleep(0.1)
+            for remote in present:
+                remote.poll()
+
+    def ask_owner(self, method: str, asset: str, *arguments: object) -> Any:
+        owner = self.remotes[self._started().shard_of(asset)]
+        return owner.begin(method, asset, *arguments)(_PATIENCE)
+
+    def glance(self, method: str, *arguments: object) -> list[Any]:
+        """The answers of those that give one soon."""
+        return [*self._gather(lambda remote: remote.begin(method, *arguments)).values()]
+
+    def states(self) -> dict[str, str]:
+        return self._merged("fleet.states")
+
+    def state(self, asset: str) -> State | None:
+        return self.ask_owner("fleet.state", asset)
+
+    def look(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
+        return self.ask_owner("fleet.look", asset, view)
+
+    def wholes(self, kind: Kind) -> dict[str, dict[str, Any]]:
+        return self._merged("fleet.wholes", kind)
+
+    def actions(self) -> Counter[str]:
+        return sum(self.glance("fleet.actions"), start=Counter())
+
+    def changes(self, cursor: str) -> dict[str, Any]:
+        """The cursor is the shards' own, joined. One that is away keeps its place, and its rows."""
+        places = dict(enumerate(cursor.split(".")))
+        if whole := not cursor or len(places) != len(self.remotes):
+            places = {}
+        answers = self._gather(lambda x: x.begin("fleet.changes", places.get(x.number, "")))
+        places |= {number: answer["cursor"] for number, answer in answers.items()}
+        return {
+            "cursor": ".".join(places.get(x.number, "0") for x in self.remotes),
+            "whole": whole,
+            "rows": [row for answer in answers.values() for row in answer["rows"]],
+            **{
+                kind: {k: v for each in answers.values() for k, v in each[kind].items()}
+                for kind in ("groups", "lines")
+            },
+        }
+
+    def _started(self) -> Placement:
+        if self._placement is None:
+            raise ConnectionError("the cluster is starting")
+        return self._placement
+
+    def _merged(self, method: str, *arguments: object) -> dict[str, Any]:
+        self._started()
+        answers = [remote.begin(method, *arguments) for remote in self.remotes]
+        return dict(sorted(item for answer in answers for item in answer(_LONGEST).items()))
+
+    def _gather(self, begin: Callable[[Remote], Callable[[float], Any]]) -> dict[int, Any]:
+        waiting, answers, deadline = {}, {}, time.monotonic() + _GLANCE
+        for remote in self.remotes:
+            with suppress(ConnectionError):
+                waiting[remote.number] = begin(remote)
+        for number, answer in waiting.items():
+            with suppress(ConnectionError):
+                answers[number] = answer(max(deadline - time.monotonic(), 0.1))
+        return answers

@@ -1,0 +1,108 @@
+"""One shard, as the actor that Ray runs: the same daemon, on a part of the fleet."""
+
+import gc
+import os
+import socket
+import threading
+import time
+from collections import deque
+from concurrent.futures import Future
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+import structlog
+from structlog.typing import EventDict
+
+from twin.config import Config
+from twin.config.loading import check_settings
+from twin.errors import UserError
+from twin.runtime.cluster.database import shard_schema
+from twin.runtime.cluster.node import REAL_HOME
+from twin.runtime.cluster.placement import Placement, Rules, ShardScope
+from twin.runtime.daemon import Daemon
+from twin.runtime.retry import Retry
+from twin.runtime.store.base import OwnershipError
+from twin.runtime.store.postgres import PostgresStore
+
+log = structlog.get_logger()
+
+_LAST_WORDS = 2.0  # seconds in which the coordinator can fetch the log of a shard that is ending
+_PATIENCE = 30.0  # seconds
+
+
+class Worker:
+    """A restart only runs the constructor again, so that starts all the work.
+
+    `tables` is the file as it was read. Each node fills in its own environment's secrets.
+    """
+
+    def __init__(self, tables: dict[str, Any], path: str, generation: int, shard: int) -> None:
+        os.environ["HOME"] = os.environ.get(REAL_HOME, os.environ["HOME"])
+        gc.set_threshold(50_000)
+        self._log: deque[EventDict] = deque(maxlen=1000)
+        structlog.configure(processors=[structlog.processors.format_exc_info, self._keep])
+        self._daemon: Daemon | None = None
+        self._epoch: int | None = None
+        self._mistake: str | None = None
+        self._retry, self._stop = Retry("store"), threading.Event()
+        arguments = tables, Path(path), generation, shard
+        self._thread = threading.Thread(target=self._live, args=arguments, daemon=True)
+        self._thread.start()
+
+    def status(self) -> dict[str, Any]:
+        daemon = self._daemon
+        return {
+            "node": socket.gethostname(),
+            "pid": os.getpid(),
+            "epoch": self._epoch,
+            "health": daemon and daemon.health(),
+            "fault": self._mistake or self._retry.fault,
+            "mistake": self._mistake,
+            "log": [self._log.popleft() for _ in range(len(self._log))],
+        }
+
+    def ask(self, method: str, *arguments: Any) -> Any:
+        """Call a method of the daemon's, such as "fleet.state"."""
+        if (daemon := self._daemon) is None:
+            raise ConnectionError("it is starting")
+        answer = attrgetter(method)(daemon)(*arguments)
+        return answer.result(_PATIENCE) if isinstance(answer, Future) else answer
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def _keep(self, _: object, level: str, event: EventDict) -> EventDict:
+        self._log.append({**event, "level": "error" if level == "exception" else level})
+        raise structlog.DropEvent
+
+    def _live(self, tables: dict[str, Any], path: Path, generation: int, shard: int) -> None:
+        try:
+            self._serve(check_settings(tables, path, Config), generation, shard)
+            return
+        except UserError as error:
+            self._mistake = str(error)
+        except OwnershipError as error:
+            log.warning("a shard is ending, to start afresh", reason=str(error))
+        except Exception:
+            log.exception("a shard has failed")
+        self._daemon = None
+        time.sleep(_LAST_WORDS)
+        os._exit(1)  # and Ray starts another
+
+    def _serve(self, config: Config, generation: int, shard: int) -> None:
+        assert config.cluster is not None
+        scope = ShardScope(Placement(config, Rules.of(config), generation), shard)
+        while not self._stop.is_set():
+            try:
+                store = PostgresStore(
+                    config.cluster, shard_schema(config.cluster, generation, shard)
+                )
+                with Daemon(scope, store) as daemon:
+                    self._retry.succeeded()
+                    self._daemon, self._epoch = daemon, store.epoch
+                    daemon.run(self._stop)
+            except ConnectionError as error:
+                self._daemon = None
+                self._stop.wait(self._retry.failed(error))
