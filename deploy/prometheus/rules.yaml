@@ -31,6 +31,11 @@ groups:
         for: 15m
         labels: { severity: warning }
         annotations: { summary: Samples are over ten minutes old when they are applied. }
+      - alert: TwinOverloaded
+        expr: twin_overloaded == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: Messages come faster than they are applied and pile up at the broker. }
       - alert: TwinSaysReplace
         expr: twin_assets{action="replace"} > 0
         labels: { severity: info }
