@@ -7,7 +7,7 @@ from typing import Literal
 from twin.life import Life, Weibull
 from twin.life.families import Invertible
 from twin.life.stated import StatedLife
-from twin.models.base import Alert, Block, ModelSettings, Snapshot
+from twin.models.base import Alert, Block, HealthModel, ModelSettings, Snapshot
 from twin.timebase import Timebase
 
 
@@ -32,7 +32,7 @@ class AgeSettings(ModelSettings):
         return Age(self.whole)
 
 
-class Age:
+class Age(HealthModel):
     """The part's age is the twin's to keep, so this has no state."""
 
     def __init__(self, whole: Invertible) -> None:
@@ -54,23 +54,11 @@ class Age:
         """The share of such parts that last this long."""
         return {"survival": float(self._whole.survival(age))}
 
-    def verdict(self, age: float) -> str | None:
-        return None
-
-    def caveat(self, age: float) -> str | None:
-        return None
-
     def renew(self, age: float, late: float) -> None:
-        pass
-
-    def backdate(self, time: float, damage: float | None) -> None:
         pass
 
     def snapshot(self) -> Snapshot:
         return {}
 
     def restore(self, snapshot: Snapshot) -> None:
-        pass
-
-    def change_pricing(self) -> None:
         pass

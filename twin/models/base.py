@@ -1,6 +1,6 @@
 """What a health model is, and what it is given."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
@@ -42,7 +42,7 @@ class Alert(NamedTuple):
         return not (self.closes or self.passing)
 
 
-class HealthModel(Protocol):
+class HealthModel(ABC):
     """The health of the part now in service at one asset.
 
     Nothing may depend on how the samples were cut into blocks, or on a snapshot and restore in
@@ -50,41 +50,54 @@ class HealthModel(Protocol):
     other sensors report and this model's does not.
     """
 
+    @abstractmethod
     def update(self, block: Block) -> list[Alert]:
         """Take the next samples. The block need not hold this model's signals."""
 
+    @abstractmethod
     def remaining_life(self, age: float) -> Life | None:
         """None while there is too little data."""
 
-    def new_life(self) -> Life | None:
-        """That of a new part at the present duty, if that is known."""
-
-    def used(self, age: float) -> float:
-        """The share of its life that the part has used up; about one at the median failure."""
-
+    @abstractmethod
     def indicators(self, age: float) -> Mapping[str, float]: ...
 
-    def verdict(self, age: float) -> str | None:
-        """Why the part must go whatever the forecast says, if it must. A clause, not a sentence."""
-
-    def caveat(self, age: float) -> str | None:
-        """What limits the forecast just now, if anything. It follows the model's name."""
-
+    @abstractmethod
     def renew(self, age: float, late: float) -> None:
         """A new part has been in place for the last `late` of `age`, and is now that old.
 
         What was learned about the duty carries over.
         """
 
-    def backdate(self, time: float, damage: float | None) -> None:
-        """The part served `time` before its first sample, with that `damage` (None: unknown)."""
-
+    @abstractmethod
     def snapshot(self) -> Snapshot: ...
 
+    @abstractmethod
     def restore(self, snapshot: Snapshot) -> None: ...
+
+    def new_life(self) -> Life | None:
+        """That of a new part at the present duty. Spares' thresholds and groups need it."""
+        return None
+
+    def used(self, age: float) -> float:
+        """The share of its life that the part has used up; about one at the median failure."""
+        life = self.remaining_life(age)
+        return age / (age + float(life.quantile(0.5))) if life and age else 0.0
+
+    def verdict(self, age: float) -> str | None:
+        """Why the part must go whatever the forecast says, if it must. A clause, not a sentence."""
+        return None
+
+    def caveat(self, age: float) -> str | None:
+        """What limits the forecast just now, if anything. It follows the model's name."""
+        return None
+
+    def backdate(self, time: float, damage: float | None) -> None:
+        """The part served `time` before its first sample, with that `damage` (None: unknown)."""
+        return
 
     def change_pricing(self) -> None:
         """The snapshot just restored was taken under another `pricing`. Its damage must stay."""
+        return
 
 
 @runtime_checkable

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from twin.arrays import Floats
 from twin.life import GammaWear, Life
-from twin.models.base import Alert, Block, ModelSettings, SignalName, Snapshot
+from twin.models.base import Alert, Block, HealthModel, ModelSettings, SignalName, Snapshot
 from twin.models.episodes import Episodes
 from twin.prose import figure
 from twin.settings import NonNegative
@@ -44,7 +44,7 @@ class GammaSettings(ModelSettings, GammaWear):
         return Gamma(self)
 
 
-class Gamma:
+class Gamma(HealthModel):
     """A new part has no wear. From the last measurement on, the forecast is given survival."""
 
     def __init__(self, settings: GammaSettings) -> None:
@@ -99,9 +99,6 @@ class Gamma:
             return None
         return f"the wear of {figure(self._wear)} has reached its limit"
 
-    def caveat(self, age: float) -> str | None:
-        return None
-
     def renew(self, age: float, late: float) -> None:
         self._wear = self._variance = self._age = 0.0
         self._warned, self._falling = False, Episodes()
@@ -118,9 +115,6 @@ class Gamma:
     def restore(self, snapshot: Snapshot) -> None:
         self._wear, self._variance, self._age = snapshot["estimate"]
         self._warned, self._falling.last = snapshot["warned"], snapshot["fell"]
-
-    def change_pricing(self) -> None:
-        """Wear is measured, so no setting changes it."""
 
 
 @njit(cache=True)

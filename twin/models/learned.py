@@ -1,6 +1,6 @@
 """What the models that run a trained folder share: its settings, and watching its signals."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from twin.learned.trained import FleetModel, TrainedModel
 from twin.life import Life
 from twin.life.families import Invertible
 from twin.life.systems import scaled
-from twin.models.base import Alert, Block, ModelSettings, SignalName, Snapshot
+from twin.models.base import Alert, Block, HealthModel, ModelSettings, SignalName, Snapshot
 from twin.models.episodes import Episodes
 from twin.prose import duration
 from twin.settings import FilePath
@@ -94,10 +94,11 @@ class FleetSettings(ModelSettings):
             )
 
 
-class Monitor(ABC, Generic[F]):
+class Monitor(HealthModel, Generic[F]):
     """Turns samples into readings for a trained model, and says when they cannot be trusted.
 
-    For its abstract methods, ages are in the trained model's own unit.
+    For its abstract methods, ages are in the trained model's own unit. A part that is backdated gets
+    its new age with the next reading, and until then the forecast errs on the short side.
     """
 
     def __init__(self, trained: F, timebase: Timebase) -> None:
@@ -157,15 +158,8 @@ class Monitor(ABC, Generic[F]):
     def new_life(self) -> Life | None:
         return scaled(self._trained.card.fleet_life, 1 / self._units)
 
-    def used(self, age: float) -> float:
-        life = self.remaining_life(age)
-        return age / (age + float(life.quantile(0.5))) if life and age else 0.0
-
     def indicators(self, age: float) -> Mapping[str, float]:
         return {"missing": self._missing}
-
-    def verdict(self, age: float) -> str | None:
-        return None
 
     def caveat(self, age: float) -> str | None:
         if self._last_read is not None and age - self._last_read > _STALE * self._period:
@@ -184,9 +178,6 @@ class Monitor(ABC, Generic[F]):
         self._last_read = None
         self._count = self._missing = 0
         self._unseen = list(self._signals)
-
-    def backdate(self, time: float, damage: float | None) -> None:
-        """The next reading brings the new age. Until then the forecast errs on the short side."""
 
     def snapshot(self) -> Snapshot:
         return {
@@ -210,9 +201,6 @@ class Monitor(ABC, Generic[F]):
             self._count, self._missing = snapshot["count"], snapshot["missing"]
             self._unseen, self._sparse.last = snapshot["unseen"], snapshot["last_gap"]
             self._restore_state(snapshot["state"])
-
-    def change_pricing(self) -> None:
-        """`restore` has seen to it."""
 
     def _find_gaps(self, ages: Floats, last: float) -> list[Alert]:
         unit, longest = self._timebase.unit, self._schedule.gap / self._units

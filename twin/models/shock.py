@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from twin.life import Life, Shocks
-from twin.models.base import Alert, Block, ModelSettings, SignalName, Snapshot
+from twin.models.base import Alert, Block, HealthModel, ModelSettings, SignalName, Snapshot
 from twin.prose import duration, figure
 from twin.settings import Number
 from twin.timebase import Timebase
@@ -45,7 +45,7 @@ class _Record:
     verdict: str | None = None
 
 
-class Shock:
+class Shock(HealthModel):
     def __init__(self, settings: ShockSettings, timebase: Timebase) -> None:
         self._settings, self._unit = settings, timebase.unit
         self._record = _Record()
@@ -93,9 +93,6 @@ class Shock:
     def verdict(self, age: float) -> str | None:
         return self._record.verdict
 
-    def caveat(self, age: float) -> str | None:
-        return None
-
     def renew(self, age: float, late: float) -> None:
         self._record = _Record()
 
@@ -108,6 +105,3 @@ class Shock:
 
     def restore(self, snapshot: Snapshot) -> None:
         self._record = _Record(**snapshot)
-
-    def change_pricing(self) -> None:
-        """Shocks that have passed were judged by the limits of their time."""

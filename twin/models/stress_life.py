@@ -17,7 +17,7 @@ from twin.fatigue.curves import AnyCurve
 from twin.fatigue.mean_stress import AnyMeanStress
 from twin.learned.sensor import TrainedSensor
 from twin.life import Life
-from twin.models.base import Alert, Block, SignalName, Snapshot
+from twin.models.base import Alert, Block, HealthModel, SignalName, Snapshot
 from twin.models.episodes import Episodes
 from twin.models.gauges import Gauge, RealGauge, VirtualGauge
 from twin.models.learned import load
@@ -84,7 +84,7 @@ class StressLifeSettings(DamageSettings):
         return StressLife(self, timebase)
 
 
-class StressLife:
+class StressLife(HealthModel):
     """
     >>> settings = StressLifeSettings(
     ...     signal="stress", curve={"kind": "basquin", "coefficient": 900, "exponent": -0.1}

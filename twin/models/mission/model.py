@@ -11,7 +11,7 @@ import numpy as np
 from twin.arrays import Floats
 from twin.life import Life
 from twin.life.damage import Growth
-from twin.models.base import Alert, Block, Snapshot
+from twin.models.base import Alert, Block, HealthModel, Snapshot
 from twin.models.duty import Moments
 from twin.models.ledger import Ledger
 from twin.models.mission.envelope import WINDOW, draws
@@ -52,7 +52,7 @@ class _Watch:
     in_bounds: int = _CALM
 
 
-class Mission:
+class Mission(HealthModel):
     """One sample of the inputs is one mission."""
 
     def __init__(self, settings: "MissionSettings", timebase: Timebase, supplier: Supplier) -> None:
@@ -117,9 +117,6 @@ class Mission:
     def verdict(self, age: float) -> str | None:
         return self._ledger.verdict(self._part.damage, age)
 
-    def caveat(self, age: float) -> str | None:
-        return None
-
     def renew(self, age: float, late: float) -> None:
         self._ledger.renew(self._part.damage, age, late)
         self._part, self._watch.age = _Part(), late
@@ -148,9 +145,6 @@ class Mission:
         else:  # the points mean nothing now, but their damage stays
             self._part.flagged, self._watch.deviating = [], None
         self._supplier.wanted |= bool(self.reasons)
-
-    def change_pricing(self) -> None:
-        """The shared surrogate notices that for itself."""
 
     @property
     def reasons(self) -> list[str]:
