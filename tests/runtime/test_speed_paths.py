@@ -14,7 +14,7 @@ from tests.runtime.bench import ARRIVAL, START, TWO_SPOTS, new_twin, report, sen
 from tests.runtime.process import Process, block, message
 from twin.runtime.intake import Intake
 from twin.runtime.load import Load
-from twin.runtime.outputs import to_json
+from twin.runtime.outputs import from_json, to_json
 
 
 def unruly_life(seed):
@@ -43,7 +43,7 @@ def test_the_short_cuts_for_one_sample_leave_the_same_twin(seed):
 
 def test_json_is_strict_whatever_its_text_says():
     data = {"note": "NaN, -Infinity, \ud800", "x": [1e-7, 2**70]}
-    assert json.loads(to_json(data)) == data
+    assert json.loads(to_json(data)) == from_json(to_json(data)) == data
     with pytest.raises(ValueError, match="JSON compliant"):
         to_json({"x": [float("nan")]})
 

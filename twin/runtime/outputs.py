@@ -50,6 +50,14 @@ def written(time: int | None) -> str | None:
     return None if time is None else format_time(time)
 
 
+def from_json(text: str) -> Any:
+    """What `to_json` wrote."""
+    try:
+        return pydantic_core.from_json(text)
+    except ValueError:
+        return json.loads(text)  # which also takes half of a surrogate pair
+
+
 def to_json(data: object) -> str:
     """Strict JSON, or a ValueError. The standard library is slower, but tells a NaN from text."""
     with suppress(ValueError):

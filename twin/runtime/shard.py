@@ -1,9 +1,11 @@
 """A fleet of twins behind a journal, so that each message takes effect exactly once."""
 
+import gc
 import json
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,7 +17,7 @@ from twin.runtime.decoding import Feeds
 from twin.runtime.fleet import Fleet
 from twin.runtime.history import History, as_it_stands
 from twin.runtime.joint.planner import Planner
-from twin.runtime.outputs import KEPT, SENT, Output, to_json
+from twin.runtime.outputs import KEPT, SENT, Output, from_json, to_json
 from twin.runtime.scope import Scope
 from twin.runtime.store.base import Entry, Record, SavedTwin, Store, TrendPoint
 from twin.runtime.tally import Tally
@@ -64,12 +66,13 @@ class Shard:
         self._shared_changed = True
         self._next_planning = 0.0
         try:
-            self._shared = {name: json.loads(text) for name, text in store.shared().items()}
+            self._shared = {name: from_json(text) for name, text in store.shared().items()}
             self.workshop = Workshop(config, store, self._shared, scope.has_profile)
             self._feeds = Feeds(config, self._shared.get("births", {}))
             self.planner = Planner(config, self._shared.get("groups", {}))
             self.fleet = Fleet(scope, self.workshop, self._feeds, self.planner, tally)
-            self._restore_twins()
+            with _no_garbage():
+                self._restore_twins()
         except (LookupError, TypeError, json.JSONDecodeError) as error:
             raise UserError(f"the store {store.name} is damaged ({error!r:.100})") from None
         self._recover()
@@ -146,7 +149,7 @@ class Shard:
             return None
         texts: dict[str, list[str]] = {kind: self._store.history(asset, kind) for kind in KEPT}
         texts["trend"] = self._store.trend(asset)
-        return as_it_stands({kind: [*map(json.loads, each)] for kind, each in texts.items()}, life)
+        return as_it_stands({kind: [*map(from_json, each)] for kind, each in texts.items()}, life)
 
     def _restore_twins(self) -> None:
         for saved in self._store.twins():
@@ -156,8 +159,8 @@ class Shard:
             except RefusalError as error:
                 log.warning("an asset stays in the store, unused", reason=str(error))
                 continue
-            twin.restore(json.loads(saved.snapshot))
-            self.fleet.adopt(twin, json.loads(saved.last_state or "null"))
+            twin.restore(from_json(saved.snapshot))
+            self.fleet.adopt(twin, from_json(saved.last_state or "null"))
             self.fleet.applied[saved.asset] = saved.applied
             if twin.service.restored_under_other_settings:
                 self.fleet.changed.add(saved.asset)
@@ -239,6 +242,18 @@ class Shard:
             self._sweep, self._shared_changed = None, False
         elif sweep:
             sweep.assets.difference_update(assets)
+
+
+@contextmanager
+def _no_garbage() -> Iterator[None]:
+    """While many objects are made that will all be kept, the collector would only waste time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _encoded(asset: str, data: object) -> str | None:
