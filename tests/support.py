@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 SAVED = Path(__file__).with_name("saved")
-"""Models of the simulated tools and blowers, as a release saved them. Never train them again."""
+"""Models of the simulated tools, blowers and blisk, as a release saved them. Never train again."""
 
 
 def unavailable(reason):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tests.runtime.process import START, Process, block, message
-from tests.runtime.test_formats import EVERY_KIND, of_every_kind, old_and_new
+from tests.runtime.test_formats import EVERY_KIND, STORES, of_every_kind, old_and_new
 from tests.support import SHAFT, eventually
 from twin.config import Config
 from twin.runtime.cluster.placement import Placement, Rules, ShardScope
@@ -178,3 +178,26 @@ def test_feeds_reach_each_asset_once_and_births_follow_their_device(plant):
     with plant.running(plant.config(2, feeds=feeds)) as daemons:
         assert [x["samples"] for x in states(daemons).values()] == [3] * 6
     assert len(bus.heard("twin/_invalid/rejected")) == 1
+
+
+def test_a_released_database_opens_whole(plant, postgres, tmp_path_factory):
+    import psycopg
+
+    with psycopg.connect(postgres.url) as db:
+        db.execute((STORES / "2-cluster.sql").read_bytes())
+    plant.table["name"], calm = "frozen", Process(tmp_path_factory.mktemp("calm"))
+    inspection = message({"id": "wo-1", "event": "inspected"}, "fan-0", "events")
+    calm.take(*(block(0, 40, asset) for asset in ASSETS[:3]), inspection, block(40, 5))
+    bus = plant.site.bus("twin/fan-2/state")
+    with plant.running(plant.config(2)) as daemons:
+        for asset, state in states(daemons).items():
+            expected = calm.shard.fleet.state(asset)
+            assert state["models"]["fatigue"] == pytest.approx(expected["models"]["fatigue"])
+            assert state["last_event"] == expected["last_event"]
+            owner = daemons[
+                Placement(plant.config(2), Rules.of(plant.config(2)), 1).shard_of(asset)
+            ]
+            assert len(owner.history(asset)["states"]) == len(calm.shard.history(asset)["states"])
+        assert len(states(daemons)) == 3
+        bus.wait_for("twin/fan-2/state", lambda state: state["age"] == 0)  # from its outbox
+    calm.store.close()

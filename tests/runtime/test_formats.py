@@ -1,9 +1,10 @@
 """Each released format of the store opens, and its twins carry on as if they had never stopped.
 
-`stores/N.sql` is the dump of a store of version N after its first messages and a crash.
-Never write it again.
+`stores/N*.sql` are dumps of stores of version N after their first messages and a crash.
+Never write one again.
 """
 
+import json
 import math
 import sqlite3
 from contextlib import closing
@@ -11,10 +12,11 @@ from pathlib import Path
 
 import pytest
 
+from simulators.disc import solve
 from tests.fleets import profile_with
 from tests.runtime.process import START, Process, block, message
 from tests.support import SAVED, SHAFT
-from twin.runtime.store.base import FORMAT_VERSION
+from twin.runtime.store.base import FEED, FORMAT_VERSION
 
 STORES = Path(__file__).with_name("stores")
 SETTINGS = {"step": 50, "reorder_seconds": 5}
@@ -28,7 +30,8 @@ AFTER = [BEFORE[1], block(300, 200), message({"event": "undone"}, channel="event
 
 
 def test_every_format_has_its_dump():
-    assert {each.stem for each in STORES.iterdir()} == {*map(str, range(1, FORMAT_VERSION + 1))}
+    versions = {int(each.stem.partition("-")[0]) for each in STORES.iterdir()}
+    assert versions == {*range(1, FORMAT_VERSION + 1)}
 
 
 def old_and_new(tmp_path_factory, version):
@@ -123,3 +126,71 @@ def test_a_store_of_format_2_opens_whole(tmp_path_factory):
         assert len(process.shard.planner.snapshot()) == (firsts == [75])
         process.store.close()
     assert outcomes[0] == pytest.approx(outcomes[1], rel=1e-5)
+
+
+def shape(data, path=""):
+    """The paths of all its keys."""
+    if isinstance(data, list):
+        return {found for each in data for found in shape(each, path)}
+    nested = data.items() if isinstance(data, dict) else ()
+    return {path}.union(*(shape(value, f"{path}.{key}") for key, value in nested))
+
+
+def test_what_is_written_now_has_the_shape_of_the_latest_format(tmp_path_factory):
+    old, new = old_and_new(tmp_path_factory, FORMAT_VERSION)
+    process = Process(new, tables=EVERY_KIND)
+    process.take(*of_every_kind(0, 75))
+    process.shard.checkpoint()
+    process.store.close()
+    shapes = []
+    for folder in old, new:
+        with closing(sqlite3.connect(folder / "twin.db")) as db:
+            snapshots = [json.loads(text) for (text,) in db.execute("SELECT snapshot FROM twins")]
+            shapes.append((shape(snapshots), {*db.execute("SELECT sql FROM sqlite_master")}))
+    assert shapes[0] == shapes[1], "raise FORMAT_VERSION, migrate, and add dumps"
+
+
+INPUTS = "speed", "root_temperature", "tip_temperature"
+SIMULATOR = {"function": "simulators.disc:solve"}
+MISSIONS = {
+    "profiles": {
+        "blisk": profile_with({}, step=10)
+        | {"models": {"bore": {"kind": "mission", "inputs": INPUTS, "simulator": SIMULATOR}}}
+    },
+    "feeds": {"edge": {"topic": "spBv1.0/plant/+/node/{asset}", "format": "sparkplug"}},
+}
+
+
+def point(number):
+    return [mean + 5 * math.sin(number * (2 + at)) for at, mean in enumerate((1168, 1173, 1473))]
+
+
+def missions(first, count, born=False):
+    """In Sparkplug B. Only a birth has the names."""
+    import pysparkplug as sp
+
+    for number in range(first, first + count):
+        birth, time = born and number == first, 1000 * (START + number)
+        metrics = tuple(
+            sp.Metric(
+                time, INPUTS[at] if birth else None, sp.DataType.DOUBLE, value=x, alias=at + 1
+            )
+            for at, x in enumerate(point(number))
+        )
+        payload = (sp.DBirth if birth else sp.DData)(time, number, metrics).encode(
+            include_dtypes=birth
+        )
+        topic = f"spBv1.0/plant/{'DBIRTH' if birth else 'DDATA'}/node/blisk-1"
+        yield topic, FEED + "edge", False, payload
+
+
+def test_a_store_of_format_2_keeps_its_surrogate_runs_births_and_journal(tmp_path_factory):
+    process = Process(old_and_new(tmp_path_factory, "2-missions")[0], tables=MISSIONS)
+    process.take(*missions(45, 15))
+    bore = process.shard.fleet.state("blisk-1")["models"]["bore"]
+    assert (bore["cycles"], bore["flagged"], bore["surrogate_runs"] >= 10) == (60, 0, True)
+    assert bore["damage"] == pytest.approx(
+        sum(1 / solve(*point(n))["life"] for n in range(60)), 0.01
+    )
+    assert len([*process.store.rows("runs")]) == bore["surrogate_runs"]
+    process.store.close()
