@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo install test lint bench clean
+.PHONY: demo install test lint wheel bench clean
 
 demo: install
 	$(BIN)/twin demo
@@ -17,6 +17,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel:
+	PYTHON=$(PYTHON) .ci/wheel
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -37,6 +40,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --no-deps pysparkplug
 	touch $@ .venv/installed
 
-.venv/installed-bench: .venv/installed-dev
+.venv/installed-wheel:
+	PYTHON=$(PYTHON) .ci/wheel
+
+bench: .venv/installed-dev
 	$(INSTALL) '.[bench]'
 	touch $@
