@@ -3,8 +3,6 @@
 import json
 import os
 import socket
-import subprocess
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -15,13 +13,13 @@ import numpy as np
 import psutil
 import pytest
 
+from tests.namespace import in_own_network
 from tests.runtime.process import START, Process, message
-from tests.support import eventually, unavailable
+from tests.support import eventually
 from tests.system.clients import PROFILE, TWIN
-from tests.system.servers import free_port, program, request
+from tests.system.servers import free_port, request
 
 ASSETS = [f"fan-{number}" for number in range(8)]
-_INSIDE = "TWIN_TEST_IN_NAMESPACE"
 # Ray's defaults would take twice as long to give a node up.
 _IMPATIENT = {
     "RAY_health_check_initial_delay_ms": "0",
@@ -29,16 +27,6 @@ _IMPATIENT = {
     "RAY_health_check_timeout_ms": "3000",
     "RAY_health_check_failure_threshold": "3",
 }
-
-
-def run_in_namespace(node_id):
-    unshare = [program("unshare"), "-n"]
-    if subprocess.run([*unshare, "true"], capture_output=True).returncode:
-        unavailable("it takes root to make a network namespace, and Ray is started only in one")
-    inner = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", node_id]
-    command = [*unshare, "sh", "-c", '"$0" link set lo up && exec "$@"', program("ip"), *inner]
-    done = subprocess.run(command, env=os.environ | {_INSIDE: "1"}, capture_output=True, text=True)
-    assert "1 passed" in done.stdout, done.stdout + done.stderr
 
 
 def attempts_to_leave():
@@ -160,9 +148,8 @@ def kill(plant, node):
     plant.wait_for_new_owners(lost)
 
 
+@in_own_network
 def test_a_cluster_that_loses_nodes_ends_where_one_calm_daemon_would(request, site):
-    if _INSIDE not in os.environ:
-        return run_in_namespace(request.node.nodeid)
     plant = Plant(site, request.getfixturevalue("postgres"))
     with ExitStack() as cleanup:
         plant.configure(shards=0).start()
@@ -188,7 +175,6 @@ def test_a_cluster_that_loses_nodes_ends_where_one_calm_daemon_would(request, si
     with pytest.raises(OSError, match="unreachable"):  # and it would have counted one
         socket.create_connection(("192.0.2.1", 9))
     assert attempts_to_leave() > 0
-    return None
 
 
 def check_against(calm, plant):
