@@ -46,6 +46,7 @@ class BufferedSocket:
     def close(self) -> None:
         with suppress(OSError):
             self.flush()
+        self._received, self._taken = b"", 0
         self._wrapped.close()
 
     def fileno(self) -> int:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.client.write.point import Point as Line
-from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
+from influxdb_client.service.write_service import WriteService
 from urllib3.exceptions import HTTPError, InvalidHeader
 from urllib3.util import Retry
 
 _TIMEOUT = 10_000  # milliseconds
-_BAD_POINTS = (400, 413, 422)
+_LINES = "text/plain; charset=utf-8"
 
 
 class InfluxError(ConnectionError):
@@ -42,8 +42,8 @@ class Point(NamedTuple):
 class InfluxWriter:
     def __init__(self, url: str, org: str, bucket: str, token: str) -> None:
         self._client = InfluxDBClient(url=url, token=token, org=org, timeout=_TIMEOUT)
-        self._api = self._client.write_api(write_options=SYNCHRONOUS)
-        self._url, self._bucket = url, bucket
+        self._api = WriteService(self._client.api_client)
+        self._url, self._org, self._bucket = url, org, bucket
 
     def write(self, points: Sequence[Point]) -> list[str]:
         """Write the points. Returns the reason for each that the server will never accept."""
@@ -55,11 +55,16 @@ class InfluxWriter:
     def _write(self, lines: Sequence[str]) -> list[str]:
         if not lines:
             return []
+        body = "\n".join(lines).encode()
         try:
-            self._api.write(self._bucket, record="\n".join(lines))
+            _, _, headers = self._api.post_write_with_http_info(
+                self._org, self._bucket, body, precision="ns", content_type=_LINES
+            )
         except ApiException as error:
+            if not error.status:  # how the client reports a fault of TLS
+                raise InfluxError(f"cannot reach InfluxDB at {self._url}: {error.reason}") from None
             answer = f"InfluxDB at {self._url} answered {error.status}: {error.message!s:.300}"
-            if error.status not in _BAD_POINTS:
+            if not _blames_points(error):
                 raise InfluxError(answer, _seconds(error.retry_after)) from None
             if len(lines) == 1:
                 return [f"{answer} for the point {lines[0]}"]
@@ -67,7 +72,18 @@ class InfluxWriter:
             return self._write(lines[:half]) + self._write(lines[half:])
         except (HTTPError, OSError) as error:
             raise InfluxError(f"cannot reach InfluxDB at {self._url}: {error}") from None
+        except UnicodeDecodeError:
+            raise InfluxError(f"what answers at {self._url} is not InfluxDB") from None
+        if "html" in headers.get("Content-Type", ""):
+            raise InfluxError(f"a web page answers at {self._url}, not InfluxDB's write API")
         return []
+
+
+def _blames_points(error: ApiException) -> bool:
+    """InfluxDB explains a 400 in JSON. Any other is a proxy's, or a TLS port's to plain HTTP."""
+    if error.status == 400:
+        return str(error.body).lstrip().startswith("{")
+    return error.status in (413, 422)
 
 
 def _seconds(retry_after: str | None) -> float:

@@ -9,6 +9,7 @@ import os
 import selectors
 import socket
 import ssl
+import struct
 import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
@@ -18,7 +19,7 @@ from typing import Any, NamedTuple, Self
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
+from paho.mqtt.properties import MQTTException, Properties  # type: ignore[attr-defined]
 from paho.mqtt.reasoncodes import ReasonCode
 
 from connectors.buffering import BufferedClient, BufferedSocket
@@ -84,7 +85,9 @@ class Connection:
         """Whether the last `receive` stopped at the size of a batch, with more to come."""
         self.waited = 0.0
         """The seconds that it has spent with nothing to read."""
-        self._window = _WINDOW
+        self._window, self._retains = _WINDOW, True
+        self._largest_packet: int | None = None
+        self._asked: dict[int | None, Sequence[str]] = {}  # filters, by packet id
         self._inbox: list[Message] = []
         self._inbox_bytes = 0
         self._awaited: set[int | None] = {0}  # packet ids; 0 stands for the connection itself
@@ -140,14 +143,27 @@ class Connection:
 
     def subscribe(self, *filters: str) -> None:
         for some in _packets(filters):
-            self._awaited.add(self._client.subscribe([(each, 1) for each in some])[1])
+            _, mid = self._client.subscribe([(each, 1) for each in some])
+            self._awaited.add(mid)
+            self._asked[mid] = some
 
     def unsubscribe(self, *filters: str) -> None:
         for some in _packets(filters):
             self._awaited.add(self._client.unsubscribe([*some])[1])
 
+    def fits(self, message: Message) -> bool:
+        """Whether the broker takes a packet of its size. Only protocol 5 tells."""
+        return self._largest_packet is None or _packet_size(message) <= self._largest_packet
+
     def publish(self, messages: Iterable[Message]) -> None:
         for message in messages:
+            if self._largest_packet and not self.fits(message):
+                raise BrokerError(
+                    f"the broker at {self.broker} takes at most {self._largest_packet:,} bytes, "
+                    f"and a message on {message.topic} has more"
+                )
+            if not self._retains and message.retain:
+                raise BrokerError(f"the broker at {self.broker} keeps no retained messages")
             if len(self._awaited) >= self._window:
                 self.settle()
             sent = self._client.publish(message.topic, message.payload, message.qos, message.retain)
@@ -201,12 +217,19 @@ class Connection:
             raise BrokerError(self._failure or f"lost the broker at {self.broker}")
         self._flush()
         if ready := self._socket.pending() or self._wait(timeout):
-            client.loop_read()
-            while self._socket.unread and len(self._inbox) != _BATCH_MESSAGES and client.socket():
-                client.loop_read()
+            self._read()
         client.loop_misc()
         self._flush()
         return bool(ready)
+
+    def _read(self) -> None:
+        read, inbox, line = self._client.loop_read, self._inbox, self._socket
+        try:
+            read()
+            while line.unread and len(inbox) < _BATCH_MESSAGES and self._inbox_bytes < _BATCH_BYTES:
+                read()
+        except (MQTTException, LookupError, ValueError, struct.error) as error:
+            self._failure = f"cannot read what the broker at {self.broker} sent: {error!r:.100}"
 
     def _wait(self, timeout: float) -> bool:
         writing = selectors.EVENT_WRITE if self._socket.unsent else 0
@@ -229,10 +252,14 @@ class Connection:
         self, _: Client, __: Any, flags: ConnectFlags, code: ReasonCode, terms: Properties | None
     ) -> None:
         self._window = min(_WINDOW, getattr(terms, "ReceiveMaximum", _WINDOW))
+        self._largest_packet = getattr(terms, "MaximumPacketSize", None)
+        self._retains = bool(getattr(terms, "RetainAvailable", True))
         self._awaited.discard(0)
         self.resumed = flags.session_present
         if code.is_failure:
             self._failure = f"the broker at {self.broker} refused the connection: {code}"
+        elif getattr(terms, "MaximumQoS", 1) == 0:
+            self._failure = f"the broker at {self.broker} does not offer QoS 1"
 
     def _on_disconnect(self, _: Client, __: Any, flags: Any, code: ReasonCode, ___: Any) -> None:
         if flags.is_disconnect_packet_from_server:
@@ -249,8 +276,12 @@ class Connection:
         self, _: Client, __: Any, mid: int, codes: list[ReasonCode], ___: Any
     ) -> None:
         self._awaited.discard(mid)
-        if any(code.value != 1 for code in codes):
-            self._failure = f"the broker at {self.broker} refused a subscription at QoS 1"
+        for asked, code in zip(self._asked.pop(mid, ()), codes, strict=False):
+            if code.value != 1:
+                self._failure = (
+                    f"the broker at {self.broker} refused a subscription at QoS 1 "
+                    f"to {asked}: {code}"
+                )
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
         try:
@@ -264,6 +295,12 @@ class Connection:
 
 def _packets(filters: Sequence[str]) -> list[Sequence[str]]:
     return [filters[at : at + _FILTERS] for at in range(0, len(filters), _FILTERS)]
+
+
+def _packet_size(message: Message) -> int:
+    """In protocol 5, with no properties. The length of the rest is written seven bits a byte."""
+    rest = 3 + 2 * message.qos + len(message.topic.encode()) + len(message.payload)
+    return 1 + (rest.bit_length() + 6) // 7 + rest
 
 
 def _session(broker: Broker, durable: bool) -> dict[str, Any]:

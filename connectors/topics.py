@@ -56,6 +56,8 @@ class Pattern:
     """
 
     def __init__(self, text: str) -> None:
+        if text.startswith("$share/"):
+            raise ValueError("a shared subscription would give the twin only some of the samples")
         self._levels = text.split("/")
         self.names = [level[1:-1] for level in self._levels if _NAMED.fullmatch(level)]
         for at, level in enumerate(self._levels, start=1):
@@ -88,6 +90,8 @@ def disjoint(filters: Iterable[str]) -> list[str]:
 
 def _cover(first: str, second: str) -> str | None:
     """The narrowest filter that matches all that either does, if they overlap."""
+    if first.startswith("$") != second.startswith("$"):
+        return None  # a wildcard does not match a first level that begins with $
     levels: list[str] = []
     for one, other in itertools.zip_longest(first.split("/"), second.split("/")):
         if "#" in (one, other):

@@ -10,13 +10,19 @@ from connectors.formats.reading import Reading, rows_of
 from connectors.payloads import MOST_ITEMS, PayloadError
 
 _MOST_SOURCES = 100_000
-_PAYLOAD = {"timestamp": (1, "uint64"), "seq": (3, "uint64"), "uuid": (4, "bytes")}
+_PAYLOAD = {
+    "timestamp": (1, "uint64"),
+    "metrics": (2, "Metric[]"),
+    "seq": (3, "uint64"),
+    "uuid": (4, "bytes"),
+}
 _METRIC = {
     "name": (1, "bytes"),
     "alias": (2, "uint64"),
     "timestamp": (3, "uint64"),
     "datatype": (4, "uint32"),
     "is_null": (7, "bool"),
+    "properties": (9, "Properties"),
     "int_value": (10, "uint32"),
     "long_value": (11, "uint64"),
     "float_value": (12, "float"),
@@ -24,6 +30,13 @@ _METRIC = {
     "boolean_value": (14, "bool"),
     "bytes_value": (16, "bytes"),
 }
+_MESSAGES = {
+    "Payload": _PAYLOAD,
+    "Metric": _METRIC,
+    "Properties": {"keys": (1, "bytes[]"), "values": (2, "Property[]")},
+    "Property": {"int_value": (3, "uint32")},
+}
+_GOOD = 192  # of the property "Quality"
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # by datatype; such values travel in two's complement
 _BOOLEAN = 11
 _ARRAYS = dict(
@@ -46,7 +59,7 @@ class Sparkplug:
 
         _, group, kind, *rest = topic.split("/")
         source = "/".join([group, *rest])
-        if kind not in ("NBIRTH", "DBIRTH", "NDATA", "DDATA"):
+        if not rest or kind not in ("NBIRTH", "DBIRTH", "NDATA", "DDATA"):
             return
         try:
             message = _schema().FromString(payload)
@@ -72,12 +85,15 @@ class Sparkplug:
         for metric in message.metrics:
             name = _name(metric) or (names.get(metric.alias) if metric.HasField("alias") else None)
             datatype = metric.datatype or datatypes.get(name)
-            if name is None or not datatype:
+            if name is None or not (datatype or name in datatypes):
                 raise UnbornError(
                     f"no birth of {source} has told what the metric {name or metric.alias} is"
                 )
             time = metric.timestamp or message.timestamp or None
-            values += [(time, name, value) for value in _values(metric, datatype)]
+            for value in _values(metric, datatype) if datatype else ():
+                if metric.HasField("properties") and not _is_good(metric.properties):
+                    value = [None] * len(value) if isinstance(value, list) else None
+                values.append((time, name, value))
         for time, fields in rows_of(values):
             yield Reading(fields, time and time / 1000)
 
@@ -100,6 +116,14 @@ def _name(metric: Any) -> str:
     return metric.name.decode(errors="replace")
 
 
+def _is_good(properties: Any) -> bool:
+    return all(
+        value.int_value == _GOOD
+        for key, value in zip(properties.keys, properties.values, strict=False)
+        if key == b"Quality" and value.HasField("int_value")
+    )
+
+
 def _values(metric: Any, datatype: int) -> Iterator[Any]:
     """Its value, or nothing if that is no number."""
     if metric.is_null:
@@ -107,7 +131,8 @@ def _values(metric: Any, datatype: int) -> Iterator[Any]:
     elif datatype in _ARRAYS:
         if len(metric.bytes_value) % np.dtype(_ARRAYS[datatype]).itemsize:
             raise PayloadError("an array ends in the middle of a value")
-        yield np.frombuffer(metric.bytes_value, _ARRAYS[datatype]).tolist()
+        if metric.bytes_value:
+            yield np.frombuffer(metric.bytes_value, _ARRAYS[datatype]).tolist()
     else:
         for kind in "double_value", "float_value", "long_value", "int_value":
             if metric.HasField(kind):
@@ -122,19 +147,16 @@ def _schema() -> Any:
 
     field = descriptor_pb2.FieldDescriptorProto
     file = descriptor_pb2.FileDescriptorProto(name="sparkplug.proto", syntax="proto2")
-    for name, fields in ("Metric", _METRIC), ("Payload", _PAYLOAD):
+    for name, fields in _MESSAGES.items():
         message = file.message_type.add(name=name)
         for key, (number, kind) in fields.items():
-            message.field.add(
-                name=key, number=number, type=f"TYPE_{kind.upper()}", label=field.LABEL_OPTIONAL
-            )
-    message.field.add(
-        name="metrics",
-        number=2,
-        type=field.TYPE_MESSAGE,
-        type_name=".Metric",
-        label=field.LABEL_REPEATED,
-    )
+            single = kind.removesuffix("[]")
+            label = field.LABEL_OPTIONAL if single == kind else field.LABEL_REPEATED
+            added = message.field.add(name=key, number=number, label=label)
+            if single in _MESSAGES:
+                added.type, added.type_name = field.TYPE_MESSAGE, f".{single}"
+            else:
+                added.type = getattr(field, f"TYPE_{single.upper()}")
     pool = descriptor_pool.DescriptorPool()
     pool.Add(file)
     return message_factory.GetMessageClass(pool.FindMessageTypeByName("Payload"))

@@ -65,7 +65,7 @@ class Feeds:
                 items[asset] += [_item(feed, levels, reading, profiles[asset])]
             except (RefusalError, PayloadError) as error:
                 useless = str(error)
-        if not any(items.values()) and (feed.format != "sparkplug" or "BIRTH/" in topic):
+        if not any(items.values()) and (feed.format != "sparkplug" or _is_birth(topic)):
             raise RefusalError(useless)
         return {a: partial(_samples, feed, its, profiles[a]) for a, its in items.items() if its}
 
@@ -86,6 +86,10 @@ class Feeds:
                 return read_senml(payload, arrival / SECOND)
             case "sparkplug":
                 return self.sparkplug.read(topic, payload)
+
+
+def _is_birth(topic: str) -> bool:
+    return topic.split("/")[2] in ("NBIRTH", "DBIRTH")
 
 
 def _tag(name: str, levels: Mapping[str, str], reading: Reading) -> str | None:

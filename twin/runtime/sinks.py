@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
+import structlog
 from pydantic_core import from_json
 
 from connectors.influx import InfluxWriter, Point
@@ -13,6 +14,8 @@ from twin.config.tables import Influx, Mqtt
 from twin.runtime.outputs import to_json
 from twin.runtime.store.base import Record
 from twin.runtime.tally import Tally
+
+log = structlog.get_logger()
 
 _WHOLES = "groups", "lines"
 
@@ -34,13 +37,14 @@ class BusSink:
     def __init__(self, settings: Mqtt, instance: str) -> None:
         self._settings, self._instance = settings, instance
         self._connection: Connection | None = None
+        self._too_large = 0
 
     def send(self, records: Sequence[Record]) -> None:
         try:
             if self._connection is None:
                 client_id = f"{self._settings.client_id}-out-{self._instance}"
                 self._connection = Connection(self._settings.broker, client_id)
-            self._connection.publish(self._messages(records))
+            self._connection.publish(self._fitting(self._connection, records))
             self._connection.settle()
         except BrokerError:
             self.close()
@@ -50,6 +54,20 @@ class BusSink:
         if self._connection is not None:
             self._connection.close()
             self._connection = None
+
+    def _fitting(self, connection: Connection, records: Sequence[Record]) -> Iterator[Message]:
+        """One that the broker will never take must not hold up all that follow."""
+        for message in self._messages(records):
+            if connection.fits(message):
+                yield message
+                continue
+            self._too_large += 1
+            if self._too_large.bit_count() == 1:  # ever more rarely
+                log.warning(
+                    "an output is too large for the broker; set it aside",
+                    topic=message.topic,
+                    total=self._too_large,
+                )
 
     def _messages(self, records: Sequence[Record]) -> Iterator[Message]:
         topics = self._settings.topics
