@@ -18,7 +18,7 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "Outputs are waiting for {{ $labels.sink }}." }
       - alert: TwinDiscardsOutputs
-        expr: increase(twin_discarded_outputs_total[15m]) > 0 or increase(twin_refused_points_total[15m]) > 0
+        expr: increase(twin_discarded_outputs_total[15m]) > 0 or increase(twin_refused_points_total[15m]) > 0 or increase(twin_refused_outputs_total[15m]) > 0
         labels: { severity: critical }
         annotations: { summary: Outputs are being lost. The daemon's log says why. }
       - alert: TwinRefusesMessages

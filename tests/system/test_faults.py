@@ -35,7 +35,7 @@ def test_each_transport_keeps_its_session_across_a_kill(site, scheme, version):
     site.use_mosquitto(listener).start()
     url = f"{scheme}://127.0.0.1:{port}"
     daemon, bus = site.daemon(url=url, mqtt=mqtt).start(), site.bus("twin/+/decision")
-    bus.publish("twin/fan-1/samples", block(0, 100) | {"padding": "x" * 300_000})
+    bus.publish("twin/fan-1/samples", block(0, 100) | {"padding": "x" * 70_000})
     daemon.state_at(100)
     daemon.kill()
     for first in range(100, 200):

@@ -97,8 +97,8 @@ class FleetSettings(ModelSettings):
 class Monitor(HealthModel, Generic[F]):
     """Turns samples into readings for a trained model, and says when they cannot be trusted.
 
-    For its abstract methods, ages are in the trained model's own unit. A part that is backdated gets
-    its new age with the next reading, and until then the forecast errs on the short side.
+    For its abstract methods, ages are in the trained model's own unit. A backdated part gets its
+    new age with the next reading, and until then the forecast errs on the short side.
     """
 
     def __init__(self, trained: F, timebase: Timebase) -> None:

@@ -1,21 +1,15 @@
 """Where outputs go, and in what shape."""
 
-import json
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
-
-import structlog
-from pydantic_core import from_json
 
 from connectors.influx import InfluxWriter, Point
 from connectors.mqtt import BrokerError, Connection, Message
 from connectors.times import parse_time
 from twin.config.tables import Influx, Mqtt
-from twin.runtime.outputs import to_json
+from twin.runtime.outputs import from_json, to_json
 from twin.runtime.store.base import Record
 from twin.runtime.tally import Tally
-
-log = structlog.get_logger()
 
 _WHOLES = "groups", "lines"
 
@@ -34,10 +28,9 @@ class BusSink:
 
     name = "mqtt"
 
-    def __init__(self, settings: Mqtt, instance: str) -> None:
-        self._settings, self._instance = settings, instance
+    def __init__(self, settings: Mqtt, instance: str, tally: Tally) -> None:
+        self._settings, self._instance, self._tally = settings, instance, tally
         self._connection: Connection | None = None
-        self._too_large = 0
 
     def send(self, records: Sequence[Record]) -> None:
         try:
@@ -60,20 +53,14 @@ class BusSink:
         for message in self._messages(records):
             if connection.fits(message):
                 yield message
-                continue
-            self._too_large += 1
-            if self._too_large.bit_count() == 1:  # ever more rarely
-                log.warning(
-                    "an output is too large for the broker; set it aside",
-                    topic=message.topic,
-                    total=self._too_large,
-                )
+            else:
+                self._tally.warn("refused_outputs", topic=message.topic)
 
     def _messages(self, records: Sequence[Record]) -> Iterator[Message]:
         topics = self._settings.topics
         for asset, channel, body in records:
             if channel == "command":  # to a Sparkplug node, whose topic stands for the asset
-                yield Message(asset, bytes.fromhex(json.loads(body)["payload"]), qos=0)
+                yield Message(asset, bytes.fromhex(from_json(body)["payload"]), qos=0)
                 continue
             if channel in _WHOLES:
                 yield Message(topics.of_whole(channel, asset), body.encode(), retain=True)
@@ -96,11 +83,11 @@ class InfluxSink:
         points: list[Point] = []
         for _, channel, body in records:
             if channel == "state":
-                points += _state_points(json.loads(body))
+                points += _state_points(from_json(body))
             elif channel == "alerts":
-                points += _alert_points(json.loads(body))
+                points += _alert_points(from_json(body))
             elif channel in _WHOLES:
-                points += _whole_points(channel.removesuffix("s"), json.loads(body))
+                points += _whole_points(channel.removesuffix("s"), from_json(body))
         for reason in self._writer.write(points):
             self._tally.warn("refused_points", reason=reason)
 

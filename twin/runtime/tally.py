@@ -10,6 +10,7 @@ _WARNINGS = {
     "dropped_samples": "dropped samples that were repeats or too late",
     "discarded_outputs": "the outbox is full; discarded its oldest outputs",
     "discarded_history": "an asset's history is full; discarded its oldest records",
+    "refused_outputs": "an output is too large for the broker; set it aside",
     "refused_points": "InfluxDB will not take a point; set it aside",
 }
 MEANINGS = {
@@ -18,6 +19,7 @@ MEANINGS = {
     "dropped_samples": "Samples that were repeats or too late.",
     "discarded_outputs": "Outputs that a full outbox pushed out.",
     "discarded_history": "Records that a full history pushed out.",
+    "refused_outputs": "Outputs too large for the broker.",
     "refused_points": "Points that InfluxDB will not take.",
     "refused_messages": "Messages refused.",
 }
