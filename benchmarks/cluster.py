@@ -21,10 +21,9 @@ from twin.cli.common import log_to_stderr
 from twin.config import Config
 from twin.runtime.cluster.database import Database
 from twin.runtime.cluster.handover import bring_up_to_date
-from twin.runtime.cluster.placement import ShardScope
+from twin.runtime.cluster.placement import ShardScope, router_filters
 from twin.runtime.cluster.router import Router
 from twin.runtime.daemon import Daemon
-from twin.runtime.scope import Scope
 from twin.runtime.session import Session
 from twin.runtime.store.postgres import PostgresStore
 
@@ -67,7 +66,7 @@ def main() -> None:
         assert config.cluster is not None
         database = stack.enter_context(closing(Database(config)))
         store = stack.enter_context(closing(PostgresStore(config.cluster, database.router_schema)))
-        session = Session(config.mqtt, Scope(config).filters, store)
+        session = Session(config.mqtt, router_filters(config), store)
         placement = bring_up_to_date(config, database, session)
 
         bus = stack.enter_context(Connection(config.mqtt.broker))

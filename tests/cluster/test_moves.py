@@ -1,6 +1,7 @@
 """Into PostgreSQL and between shards, with real servers. Threads stand in for Ray's actors."""
 
 import json
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
@@ -12,7 +13,8 @@ from tests.runtime.process import START, Process, block, message
 from tests.runtime.test_formats import EVERY_KIND, STORES, of_every_kind, old_and_new
 from tests.support import SHAFT, eventually
 from twin.config import Config
-from twin.runtime.cluster.placement import Placement, Rules, ShardScope
+from twin.errors import UserError
+from twin.runtime.cluster.placement import Placement, Rules, ShardScope, router_filters
 from twin.runtime.cluster.router import Router
 from twin.runtime.daemon import Daemon
 from twin.runtime.session import Session
@@ -55,7 +57,7 @@ class Plant:
             return [stack.enter_context(Daemon.alone(config))], []
         database = stack.enter_context(closing(Database(config)))
         store = stack.enter_context(closing(PostgresStore(config.cluster, database.router_schema)))
-        session = Session(config.mqtt, Placement(config, Rules.of(config), 0).routed_filters, store)
+        session = Session(config.mqtt, router_filters(config), store)
         placement = bring_up_to_date(config, database, session)
         return [
             stack.enter_context(
@@ -201,3 +203,47 @@ def test_a_released_database_opens_whole(plant, postgres, tmp_path_factory):
         assert len(states(daemons)) == 3
         bus.wait_for("twin/fan-2/state", lambda state: state["age"] == 0)  # from its outbox
     calm.store.close()
+
+
+def test_the_store_moves_only_when_the_cluster_runs_and_is_then_refused(plant):
+    from twin.runtime.cluster.database import Database
+
+    Process(plant.folder).store.close()
+    Database(plant.config(2)).close()  # a start that fails
+    process = Process(plant.folder)
+    process.take(block(0, 40))
+    process.store.close()
+    with plant.running(plant.config(2)) as daemons:
+        assert states(daemons)["fan-1"]["samples"] == 40
+    with pytest.raises(UserError, match="out of date, since its twins moved"):
+        Daemon.alone(plant.config())
+
+
+@pytest.mark.parametrize(
+    ("before", "after"), [(["fan-*", "fan-1"], ["fan-*"]), (["fan-*"], ["fan-*", "fan-1"])]
+)
+def test_a_backlog_counts_once_even_without_times_and_with_a_slow_broker(
+    plant, monkeypatch, before, after
+):
+    from twin.runtime.cluster import handover
+
+    bus, broker, append = plant.site.bus(), plant.site.broker._process, handover._Journals.append
+    with plant.running(plant.config(2, before)):
+        pass
+    for number in range(1500):
+        bus.send("twin/fan-1/samples", json.dumps({"stress": number}))
+    bus.publish("twin/fan-1/samples", {"stress": 0})
+
+    def append_and_stall(journals, messages):
+        append(journals, messages := [*messages])
+        if messages:
+            monkeypatch.setattr(handover._Journals, "append", append)
+            broker.send_signal(signal.SIGSTOP)
+            threading.Timer(0.5, broker.send_signal, [signal.SIGCONT]).start()
+
+    monkeypatch.setattr(handover, "_QUIET", 0.1)
+    monkeypatch.setattr(handover._Journals, "append", append_and_stall)
+    with plant.running(plant.config(3, after)) as daemons:
+        bus.publish("twin/fan-1/events", {"id": "last", "event": "inspected"})
+        eventually(lambda: states(daemons)["fan-1"]["last_event"])
+        assert states(daemons)["fan-1"]["samples"] == 1501

@@ -70,7 +70,7 @@ def test_a_lost_connection_loses_nothing(start, cable):
 def test_a_second_cluster_and_a_newer_format_are_refused(tmp_path, postgres):
     table = postgres.table()
     with closing(open_database(tmp_path, table)) as database:
-        with pytest.raises(UserError, match="another cluster"):
+        with pytest.raises(OwnershipError, match="another cluster"):
             open_database(tmp_path, table)
         with database._transaction() as db:
             db.execute("UPDATE layout SET version = 99")
@@ -82,3 +82,17 @@ def test_a_second_cluster_and_a_newer_format_are_refused(tmp_path, postgres):
 def test_a_schema_that_is_not_ours_is_refused(tmp_path, postgres):
     with pytest.raises(UserError, match="cannot use the schema public"):
         open_database(tmp_path, postgres.table(name="public"))
+
+
+def test_the_lock_is_taken_again_after_a_lost_connection(tmp_path, postgres, cable):
+    table = postgres.table()
+    through = table | {"database": postgres.url.replace(str(postgres.port), str(cable.port))}
+    with closing(open_database(tmp_path, through)) as database:
+        with database._transaction() as db:  # as the server would, on noticing
+            db.execute("SELECT pg_advisory_unlock_all()")
+        cable.cut()
+        with pytest.raises(StoreError):
+            database.keep_lock()
+        database.keep_lock()
+        with pytest.raises(OwnershipError, match="another cluster"):
+            open_database(tmp_path, table)

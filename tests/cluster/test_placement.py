@@ -7,7 +7,7 @@ from tests.support import SHAFT
 from tests.system.clients import PROFILE, twin
 from twin.config import Config
 from twin.runtime.cluster.envelopes import packed, unpacked
-from twin.runtime.cluster.placement import Placement, Rules, ShardScope
+from twin.runtime.cluster.placement import Placement, Rules, ShardScope, router_filters
 
 CLUSTER = {"shards": 4, "database": "postgresql://127.0.0.1/twin", "token": "sixteen-characters"}
 TABLE = '[cluster]\nshards = 4\ndatabase = "postgresql://ann:hush@127.0.0.1/twin?password=hush"\n'
@@ -51,7 +51,7 @@ def test_assets_that_share_a_surrogate_stay_with_it(tmp_path):
 
 def test_listed_assets_need_no_router_and_each_has_one_subscriber():
     placement = placed(f"fan-{n}" for n in range(20))
-    assert placement.routed_filters == []
+    assert router_filters(placement.config) == ["twin/_shards/phm-twin/marker"]
     filters = Counter(x for n in placement.shards for x in ShardScope(placement, n).filters)
     assert (len(filters), {*filters.values()}) == (2 * 20 + 4, {1})
 
@@ -61,7 +61,7 @@ def test_listed_assets_need_no_router_and_each_has_one_subscriber():
     [
         ("twin/fan-1/samples", 1),
         ("twin/stranger/events", 1),
-        ("twin/listed/samples", 0),
+        ("twin/listed/events", 1),  # or it would overtake the feeds' samples
         ("twin/fan-1/state", 0),
         ("plant/fan-1", 1),
         ("mixed", 4),

@@ -42,7 +42,7 @@ def run(path: ConfigPath = DEFAULT_CONFIG) -> None:
     with confined(_cluster_of(config)):
         from twin.runtime.cluster.coordinator import Coordinator
 
-        with Coordinator(config, read_toml(path), path) as cluster, serving(cluster):
+        with serving(cluster := Coordinator(config, read_toml(path), path)):
             cluster.run(stop)
 
 

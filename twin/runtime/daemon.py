@@ -32,7 +32,7 @@ log = structlog.get_logger()
 
 _POLL = 0.2  # seconds; how soon a request to stop is noticed
 _HEARTBEAT = 10.0  # seconds
-_TICK_PERIOD, _TICK_GRACE = 0.5, 1.0  # seconds, and those for a backlog to start flowing
+_TICK_PERIOD = 0.5  # seconds
 _LAST_CALL = 3.0  # seconds that each link gets to finish when stopping
 
 
@@ -47,6 +47,10 @@ class Daemon:
             queue.SimpleQueue()
         )
         self.tally = Tally()
+        self.held_up = False
+        """Set while its messages wait somewhere that it cannot see."""
+        self.last_pass = time.monotonic()
+        """Of its loop, for whoever watches that it does not hang."""
         self._retry = Retry("subscription")
         self._broker: iotcore.Broker | None = None
         self._subscribed = self._has_served = False
@@ -59,7 +63,7 @@ class Daemon:
             raise
         self.fleet, self.history = self.shard.fleet, self.shard.history
         self._session = Session(config.mqtt, scope.filters, store)
-        sinks: list[Sink] = [BusSink(config.mqtt, self._session.instance)]
+        sinks: list[Sink] = [BusSink(config.mqtt, self._session.instance, self.tally)]
         if config.influx:
             sinks.append(InfluxSink(config.influx, self.tally))
         self._store.use_sinks([sink.name for sink in sinks])
@@ -131,6 +135,7 @@ class Daemon:
         systemd.notify("READY=1", "WATCHDOG=1", f"STATUS={error}")
         retry_at = time.monotonic() + self._retry.failed(error)
         while time.monotonic() < retry_at and not stop.wait(_POLL / 2):
+            self.last_pass = time.monotonic()
             if isinstance(error, BrokerError):
                 with suppress(StoreError):  # the next checkpoint will meet it again
                     self._do_chores()
@@ -142,7 +147,7 @@ class Daemon:
                 if not connection.resumed:  # the broker has lost our retained messages too
                     self._store.send_states_again()
                     self.shard.planner.repeat()
-                self._next_tick, self._load = time.monotonic() + _TICK_GRACE, Load()
+                self._load = Load()
                 while not stop.is_set():
                     idle = self._subscribed and not self.shard.has_work
                     self._ingest(connection, _POLL if idle else 0.01)
@@ -179,7 +184,7 @@ class Daemon:
                 self.tally.lag.observe(max(times.now() - last, 0) / times.SECOND)
         self._load.observe(len(messages), connection.waited, cut_short=connection.backlogged)
         # Behind a backlog, a sensor that seems silent may only be waiting its turn.
-        behind = connection.backlogged or self._load.overloaded
+        behind = connection.backlogged or self.held_up or not self._load.keeps_up
         if time.monotonic() >= self._next_tick and not behind:
             self.shard.tick(times.now())
             self._next_tick = time.monotonic() + _TICK_PERIOD
@@ -189,6 +194,7 @@ class Daemon:
     def _do_chores(self, batch: int = 0) -> None:
         """All that goes on between batches, with or without a broker."""
         self._check_workers()
+        self.last_pass = time.monotonic()
         while not self._reports.empty():
             asset, payload, answer = self._reports.get()
             if answer.set_running_or_notify_cancel():

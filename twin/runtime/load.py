@@ -22,6 +22,8 @@ class Load:
 
     def __init__(self) -> None:
         self.overloaded = False
+        self.keeps_up = False
+        """Neither holds until it has watched for a while."""
         self._began, self._waited = time.monotonic(), 0.0
         self._by_size: Counter[int] = Counter()
         self._cut_short = 0
@@ -46,4 +48,4 @@ class Load:
         elif self.overloaded and not overloaded:
             log.info("caught up")
         self.overloaded, self._began, self._waited = overloaded, time.monotonic(), waited
-        self._by_size, self._cut_short = Counter(), 0
+        self.keeps_up, self._by_size, self._cut_short = not overloaded, Counter(), 0

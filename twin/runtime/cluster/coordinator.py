@@ -1,16 +1,14 @@
 """What `twin run` is in a cluster: it places the assets, starts the shards and speaks for them."""
 
-import logging
-import signal
 import threading
+import time
 from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-import ray
 import structlog
 from prometheus_client import Metric
 
@@ -20,20 +18,20 @@ from twin.config import Config
 from twin.errors import UserError
 from twin.runtime.cluster.database import Database
 from twin.runtime.cluster.handover import bring_up_to_date
-from twin.runtime.cluster.node import check_head
-from twin.runtime.cluster.placement import Placement, Rules
+from twin.runtime.cluster.node import check_head, joined
+from twin.runtime.cluster.placement import Placement, router_filters, routes
 from twin.runtime.cluster.router import Router
 from twin.runtime.cluster.shards import Shards
 from twin.runtime.history import History
 from twin.runtime.retry import Retry
 from twin.runtime.session import RivalError, Session
-from twin.runtime.store.base import OwnershipError, StoreError
+from twin.runtime.store.base import OwnershipError, Store, StoreError
 from twin.runtime.store.postgres import PostgresStore
 from twin.runtime.tally import MEANINGS
 
 log = structlog.get_logger()
 
-_POLL = 0.25  # seconds
+_POLL, _LONGEST_WAIT = 0.25, 60.0  # seconds
 
 
 class Coordinator:
@@ -45,31 +43,25 @@ class Coordinator:
         self._file = tables, str(path.absolute())
         self._retry = Retry("subscription")
         self._router: Router | None = None
-        check_head(self._settings)
-        with ExitStack() as opened:
-            self._join_ray()
-            opened.callback(ray.shutdown)
-            self._database = opened.enter_context(closing(Database(config)))
-            self._store = PostgresStore(self._settings, self._database.router_schema)
-            opened.callback(self._store.close)
-            self._threads = opened.enter_context(ThreadPoolExecutor(32))
-            self._opened = opened.pop_all()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._opened.close()
+        self._threads = ThreadPoolExecutor(32)
 
     def run(self, stop: threading.Event) -> None:
-        filters = Placement(self.config, Rules.of(self.config), 0).routed_filters
-        session = Session(self.config.mqtt, filters, self._store)
+        check_head(self._settings)
         try:
-            if placement := self._place(session, stop):
+            with ExitStack() as opened:
+                opened.enter_context(joined(self._settings))
+                opened.callback(self._threads.shutdown)
+                database = opened.enter_context(closing(Database(self.config)))
+                store = PostgresStore(self._settings, database.router_schema)
+                opened.callback(store.close)
+                session = Session(self.config.mqtt, router_filters(self.config), store)
+                placement = self._place(database, session, stop)
                 self.fleet.start(placement, *self._file)
-                self._supervise(Router(placement, session), stop)
+                self._supervise(Router(placement, session), database, store, stop)
         except OwnershipError as error:
             raise ConnectionError(str(error)) from None
+        except _StoppedError:
+            pass
         log.info("stopped")
 
     def history(self, asset: str) -> History | None:
@@ -120,55 +112,52 @@ class Coordinator:
                 totals[-1].add_sample(name, dict(labels), value)
         return totals
 
-    def _join_ray(self) -> None:
-        host, _ = self._settings.head_address
-        on_sigterm = signal.getsignal(signal.SIGTERM)  # Ray's would end the shards unsaved
-        try:
-            ray.init(
-                self._settings.head,
-                _node_ip_address=host,
-                log_to_driver=False,
-                logging_level=logging.ERROR,
-            )
-        except Exception as error:
-            cause = str(error).partition("\n")[0]
-            hint = "run this on the head's machine, with its token"
-            raise UserError(f"cannot join Ray at {self._settings.head}: {cause}; {hint}") from None
-        signal.signal(signal.SIGTERM, on_sigterm)
+    def _place(self, database: Database, session: Session, stop: threading.Event) -> Placement:
+        def pulse() -> None:
+            systemd.notify("READY=1", "WATCHDOG=1")
+            if stop.is_set():
+                raise _StoppedError
 
-    def _place(self, session: Session, stop: threading.Event) -> Placement | None:
-        while not stop.is_set():
+        while True:
             try:
+                pulse()
                 session.refuse_rival()
-                return bring_up_to_date(self.config, self._database, session)
+                return bring_up_to_date(self.config, database, session, pulse)
             except RivalError as error:
                 raise UserError(str(error)) from None
             except BrokerError as error:
-                systemd.notify("READY=1", "WATCHDOG=1", f"STATUS={error}")
                 stop.wait(self._retry.failed(error))
-        return None
 
-    def _supervise(self, router: Router, stop: threading.Event) -> None:
-        """The router waits for the shards, as the broker keeps nothing for one that never came."""
-        finished, routing = threading.Event(), None
+    def _supervise(
+        self, router: Router, database: Database, store: Store, stop: threading.Event
+    ) -> None:
+        """The router waits for the shards, in case the broker has forgotten their sessions."""
+        finished, routing, began = threading.Event(), None, time.monotonic()
         try:
             while not stop.wait(_POLL):
                 for remote in self.fleet.remotes:
-                    remote.poll()
+                    remote.poll(held_up=routes(self.config) and not router.load.keeps_up)
                     if routing is None and (mistake := remote.status.get("mistake")):
                         raise UserError(f"shard {remote.number}: {mistake}")
-                healths = (remote.status["health"] for remote in self.fleet.remotes)
-                if routing is None and all(each and each["healthy"] for each in healths):
+                healths = [remote.status["health"] for remote in self.fleet.remotes]
+                ready = all(each and each["healthy"] for each in healths)
+                if routing is None and (ready or time.monotonic() - began > _LONGEST_WAIT):
                     self._router, routing = router, self._threads.submit(router.run, finished)
-                    log.info("the shards are up", shards=self._settings.shards)
                 if routing and routing.done():
                     routing.result()
-                with suppress(StoreError):  # to learn if another coordinator has taken over
-                    self._store.shared("subscriptions")
-                systemd.notify("READY=1", "WATCHDOG=1")
+                if None in healths:
+                    check_head(self._settings)
+                with suppress(StoreError):
+                    database.keep_lock()
+                    store.shared("subscriptions")  # which fails if another has taken over
+                systemd.notify("WATCHDOG=1")
         finally:
             finished.set()
             self.fleet.stop()
+
+
+class _StoppedError(Exception):
+    """Told to stop before the shards were started."""
 
 
 def _first_fault(links: Iterable[dict[str, Any]]) -> str | None:

@@ -18,7 +18,7 @@ from twin.runtime.outputs import to_json
 from twin.runtime.scope import Scope
 from twin.runtime.shard import Shard
 from twin.runtime.store import postgres
-from twin.runtime.store.base import FORMAT_VERSION, Store, StoreError
+from twin.runtime.store.base import FORMAT_VERSION, OwnershipError, Store, StoreError
 from twin.runtime.store.postgres import PostgresStore, create_schema
 from twin.runtime.store.sqlite import SqliteStore
 from twin.runtime.tally import Tally
@@ -34,7 +34,7 @@ _COMMON_TABLES = "history", "trend", "runs"
 
 class Layout(NamedTuple):
     generation: int
-    """Zero is a single daemon's store, as it was copied."""
+    """Zero until the first placement. A single daemon's store passes through its one shard."""
     rules: Rules | None
     former: Rules | None
     """Those of the generation before, for as long as its sessions may still hold messages."""
@@ -53,10 +53,8 @@ class Database:
         self.router_schema = f"{self._settings.name}_router"
         self._db = postgres.connect(self._settings, self._settings.name)
         try:
+            self._lock()
             with self._transaction() as db:
-                lock = "SELECT pg_try_advisory_lock(hashtext(%s))"
-                if db.execute(lock, [f"phm-twin {self._settings.name}"]).fetchone() != (True,):
-                    raise UserError(f"another cluster is using {self._name}")
                 exists = "SELECT count(*) FROM pg_namespace WHERE nspname = %s"
                 if db.execute(exists, [self._settings.name]).fetchone() == (0,):
                     self._create()
@@ -67,6 +65,14 @@ class Database:
 
     def close(self) -> None:
         self._db.close()
+
+    def keep_lock(self) -> None:
+        """The lock ends with its connection, so take it again if the server has been away."""
+        if self._db.closed:
+            self._db = postgres.connect(self._settings, self._settings.name)
+            self._lock()
+        with self._transaction() as db:
+            db.execute("SELECT 1")
 
     def layout(self) -> Layout:
         with self._transaction() as db:
@@ -83,23 +89,25 @@ class Database:
 
     def place(self, rules: Rules) -> None:
         """Move every twin, and all that waits to be sent, into the shards of a new generation."""
-        generation, old_rules, _ = self.layout()
-        old = old_rules and Placement(self._config, old_rules, generation)
-        for shard in old.shards if old else [0]:
-            with closing(self.store(generation, shard)) as store:
-                _empty_journal(store, ShardScope(old, shard) if old else Scope(self._config))
-        new = Placement(self._config, rules, generation + 1)
-        sources = [
-            shard_schema(self._settings, generation, n) for n in (old.shards if old else [0])
-        ]
-        targets = [shard_schema(self._settings, new.generation, shard) for shard in new.shards]
-        former = old_rules or Rules(0, rules.client_id, listed=[], leaders={})
-        with self._transaction() as db:
-            change = [new.generation, to_json(rules.as_data()), to_json(former.as_data())]
-            db.execute("UPDATE layout SET generation = %s, rules = %s, former = %s", change)
-            for target in targets:
-                create_schema(db, target, postgres.SHARD_TABLES)
-            Move(db, new, sources, targets).carry_out()
+        generation, former, _ = self.layout()
+        new, path = Placement(self._config, rules, generation + 1), self._config.store.path
+        nothing = Rules(0, rules.client_id, listed=[], leaders={})
+        if former:
+            old = Placement(self._config, former, generation)
+            for shard in old.shards:
+                with closing(self.store(generation, shard)) as store:
+                    _empty_journal(store, ShardScope(old, shard))
+            self._move(former, new)
+        elif path.exists():
+            with closing(SqliteStore(path)) as single:
+                _empty_journal(single, Scope(self._config))
+                with self._transaction():
+                    self._copy(single)
+                    self._move(nothing, new)
+                single.retire(self._name)
+            log.info("moved the store, whose file is no longer used", path=str(path))
+        else:
+            self._move(nothing, new)
         log.info("placed the assets", shards=rules.shards, generation=new.generation)
 
     def forget_former(self) -> None:
@@ -120,27 +128,43 @@ class Database:
         except psycopg.ProgrammingError as error:  # no rights, or someone else's schema
             raise UserError(f"cannot use {self._name}: {postgres.brief(error)}") from None
 
+    def _move(self, former: Rules, new: Placement) -> None:
+        old = range(max(former.shards, 1))
+        sources = [shard_schema(self._settings, new.generation - 1, shard) for shard in old]
+        targets = [shard_schema(self._settings, new.generation, shard) for shard in new.shards]
+        with self._transaction() as db:
+            change = [new.generation, to_json(new.rules.as_data()), to_json(former.as_data())]
+            db.execute("UPDATE layout SET generation = %s, rules = %s, former = %s", change)
+            for target in targets:
+                create_schema(db, target, postgres.SHARD_TABLES)
+            Move(db, new, sources, targets).carry_out()
+
+    def _lock(self) -> None:
+        with self._transaction() as db:
+            lock = "SELECT pg_try_advisory_lock(hashtext(%s))"
+            if db.execute(lock, [f"phm-twin {self._settings.name}"]).fetchone() != (True,):
+                raise OwnershipError(f"another cluster is using {self._name}")
+
     def _create(self) -> None:
         db, first = self._db, shard_schema(self._settings, 0, 0)
         create_schema(db, self._settings.name, _LAYOUT_TABLE + postgres.COMMON_TABLES)
         db.execute("INSERT INTO layout VALUES (%s, 0)", [FORMAT_VERSION])
         for schema in self.router_schema, first:
             create_schema(db, schema, postgres.SHARD_TABLES)
-        if not self._config.store.path.exists():
-            return
-        with closing(SqliteStore(self._config.store.path)) as store:
-            _empty_journal(store, Scope(self._config))
-            for table in *_PLAIN_TABLES, *_COMMON_TABLES:
-                name = Identifier(first if table in _PLAIN_TABLES else self._settings.name, table)
-                with db.cursor().copy(SQL("COPY {} FROM STDIN").format(name)) as copy:
-                    for row in store.rows(table):
-                        copy.write_row(row)
-                if table in ("history", "runs"):
-                    counter = "SELECT setval(pg_get_serial_sequence(%s, 'seq'), max(seq)) FROM {}"
-                    db.execute(SQL(counter).format(name), [name.as_string(db)])
+
+    def _copy(self, store: SqliteStore) -> None:
+        """Into the one shard of generation zero."""
+        db, first = self._db, shard_schema(self._settings, 0, 0)
+        for table in *_PLAIN_TABLES, *_COMMON_TABLES:
+            name = Identifier(first if table in _PLAIN_TABLES else self._settings.name, table)
+            with db.cursor().copy(SQL("COPY {} FROM STDIN").format(name)) as copy:
+                for row in store.rows(table):
+                    copy.write_row(row)
+            if table in ("history", "runs"):
+                counter = "SELECT setval(pg_get_serial_sequence(%s, 'seq'), max(seq)) FROM {}"
+                db.execute(SQL(counter).format(name), [name.as_string(db)])
         inherit = SQL("INSERT INTO {}.shared SELECT * FROM {}.shared WHERE name = 'subscriptions'")
         db.execute(inherit.format(Identifier(self.router_schema), Identifier(first)))
-        log.info("copied the store, which is no longer used", path=str(self._config.store.path))
 
 
 def _empty_journal(store: Store, scope: Scope) -> None:

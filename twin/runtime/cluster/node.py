@@ -4,12 +4,14 @@ Left alone, Ray asks the metadata addresses of three clouds where it runs, and p
 with usage statistics off. Nothing may import it outside `confined`.
 """
 
+import logging
 import os
+import signal
 import socket
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +46,36 @@ def confined(settings: Cluster) -> Iterator[Path]:
             "RAY_enable_metrics_collection": "0",
         }
         yield Path(home)
+
+
+@contextmanager
+def joined(settings: Cluster) -> Iterator[None]:
+    """Be a client of the cluster, on the head's machine."""
+    import ray
+
+    on_sigterm = signal.getsignal(signal.SIGTERM)  # Ray's would end the shards unsaved
+    with _explained(settings):
+        host, _ = settings.head_address
+        ray.init(
+            settings.head, _node_ip_address=host, log_to_driver=False, logging_level=logging.ERROR
+        )
+    signal.signal(signal.SIGTERM, on_sigterm)
+    try:
+        with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):  # Ray's own remarks
+            yield
+    finally:
+        ray.shutdown()
+
+
+@contextmanager
+def _explained(settings: Cluster) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if "authenticat" in f"{error!r} {error}".lower():
+            raise UserError(f"cluster.token is not that of the head at {settings.head}") from None
+        cause = str(error).partition("\n")[0]
+        raise ConnectionError(f"cannot use Ray at {settings.head}: {cause}") from None
 
 
 def check_head(settings: Cluster) -> None:
@@ -89,7 +121,8 @@ def run_node(settings: Cluster, address: str, stop: threading.Event, *, head: bo
             include_log_monitor=False,  # type: ignore[arg-type]
             no_monitor=True,
         )
-        node: Any = QuietNode(parameters, head=head, shutdown_at_exit=False, spawn_reaper=True)
+        with _explained(settings):
+            node: Any = QuietNode(parameters, head=head, shutdown_at_exit=False, spawn_reaper=True)
         try:
             log.info("the node is up", address=address, head=settings.head)
             systemd.notify("READY=1")

@@ -26,7 +26,7 @@ class Rules:
     shards: int
     client_id: str
     listed: list[str]
-    """The assets that a profile names by id, so that their shard can subscribe to them."""
+    """The assets that their shard subscribes to. All others' messages pass the router."""
     leaders: dict[str, str]
     """For an asset, or a profile as "_NAME", the one whose shard it must share."""
 
@@ -50,7 +50,8 @@ class Rules:
             profiles = leaders.keys() & {f"_{config.profile_of(x)}" for x in members}
             heads = {*map(leader, [*members, *profiles])}
             leaders |= dict.fromkeys(heads, min(heads))
-        listed = sorted(config.listed.keys() - config.patterns)
+        # With a feed, an asset's events would overtake its samples unless both took the one path.
+        listed = [] if config.feeds else sorted(config.listed.keys() - config.patterns)
         flat = {key: leader(key) for key in sorted(leaders)}
         return cls(config.cluster.shards, config.mqtt.client_id, listed, flat)
 
@@ -94,13 +95,6 @@ class Placement:
     def inbox(self, shard: int) -> str:
         return self.config.mqtt.topics.of_shards + self.client_id(shard)
 
-    @property
-    def routed_filters(self) -> list[str]:
-        """For what no shard can subscribe to: assets that only a pattern matches, and feeds."""
-        if self.config.patterns:
-            return self._whole.filters
-        return disjoint(feed.pattern.filter for feed in self.config.feeds.values())
-
     def forwards(self, messages: Iterable[Message]) -> Iterator[Message]:
         """Envelopes for the shards that need these messages, and have not had them directly."""
         by_shard = defaultdict(list)
@@ -140,3 +134,18 @@ class ShardScope(Scope):
 
     def addressed(self, messages: Iterable[Message]) -> Iterator[Addressed]:
         return super().addressed(unpacked(messages, self._inbox))
+
+
+def routes(config: Config) -> bool:
+    """Whether there are messages that no shard can subscribe to by itself."""
+    return bool(config.patterns or config.feeds)
+
+
+def router_filters(config: Config) -> list[str]:
+    routed = Scope(config).filters if routes(config) else []
+    return disjoint([*routed, marker_topic(config, config.mqtt.client_id)])
+
+
+def marker_topic(config: Config, client_id: str) -> str:
+    """On which a place in that session's queue is marked."""
+    return f"{config.mqtt.topics.of_shards}{client_id}/marker"

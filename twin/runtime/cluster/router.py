@@ -9,7 +9,7 @@ from twin.runtime.load import Load
 from twin.runtime.retry import Retry
 from twin.runtime.session import Session
 
-_POLL = 0.2  # seconds
+_POLL, _REJOINING = 0.2, 7.0  # seconds
 
 
 class Router:
@@ -31,6 +31,8 @@ class Router:
                 stop.wait(self.retry.failed(error))
 
     def _serve(self, bus: Connection, stop: threading.Event) -> None:
+        if not bus.resumed:  # the broker has forgotten the shards too, so let them come back first
+            stop.wait(_REJOINING)
         self.load = Load()
         try:
             with Connection(bus.broker) as out:

@@ -39,9 +39,9 @@ class Remote:
         )
         self.actor = actor.remote(*arguments, number)
         self.status: dict[str, Any] = {"health": None, "fault": None}
-        self._asked, self._question = time.monotonic(), self.actor.status.remote()
+        self._asked, self._question = time.monotonic(), self.actor.status.remote(True)
 
-    def poll(self) -> None:
+    def poll(self, *, held_up: bool) -> None:
         """Take its latest status and its log, without waiting."""
         silence = time.monotonic() - self._asked
         if ray.wait([self._question], timeout=0)[0]:
@@ -51,13 +51,15 @@ class Remote:
                 self._lose("it was lost, and is being restarted")
             for event in self.status.pop("log", ()):
                 getattr(log, event.pop("level"))(**event, shard=self.number)
+            if self.status.get("stalled", 0) > _HUNG:
+                self._restart()
         elif silence > _HUNG:
-            ray.kill(self.actor, no_restart=False)
+            self._restart()
         else:
             if silence > _LATE:
                 self._lose("it does not answer")
             return
-        self._asked, self._question = time.monotonic(), self.actor.status.remote()
+        self._asked, self._question = time.monotonic(), self.actor.status.remote(held_up)
 
     def begin(self, method: str, *arguments: object) -> Callable[[float], Any]:
         """Ask, and return what waits so many seconds for the answer."""
@@ -77,6 +79,10 @@ class Remote:
     @property
     def absence(self) -> str:
         return f"shard {self.number} is away: {self.status['fault'] or 'it is starting'}"
+
+    def _restart(self) -> None:
+        self._lose("it hangs, and is being restarted")
+        ray.kill(self.actor, no_restart=False)
 
     def _lose(self, fault: str) -> None:
         if self.status["health"]:
@@ -101,7 +107,7 @@ class Shards:
         for _ in range(2):  # for their last lines
             time.sleep(0.1)
             for remote in present:
-                remote.poll()
+                remote.poll(held_up=True)
 
     def ask_owner(self, method: str, asset: str, *arguments: object) -> Any:
         owner = self.remotes[self._started().shard_of(asset)]

@@ -50,9 +50,12 @@ class Worker:
         self._thread = threading.Thread(target=self._live, args=arguments, daemon=True)
         self._thread.start()
 
-    def status(self) -> dict[str, Any]:
-        daemon = self._daemon
+    def status(self, held_up: bool) -> dict[str, Any]:
+        """`held_up` tells it whether messages of its own may be waiting for the router."""
+        if daemon := self._daemon:
+            daemon.held_up = held_up
         return {
+            "stalled": time.monotonic() - daemon.last_pass if daemon else 0.0,
             "node": socket.gethostname(),
             "pid": os.getpid(),
             "epoch": self._epoch,
@@ -83,11 +86,11 @@ class Worker:
             return
         except UserError as error:
             self._mistake = str(error)
+            log.error("a shard cannot start", reason=self._mistake)
         except OwnershipError as error:
             log.warning("a shard is ending, to start afresh", reason=str(error))
         except Exception:
             log.exception("a shard has failed")
-        self._daemon = None
         time.sleep(_LAST_WORDS)
         os._exit(1)  # and Ray starts another
 
@@ -101,8 +104,11 @@ class Worker:
                 )
                 with Daemon(scope, store) as daemon:
                     self._retry.succeeded()
+                    daemon.held_up = True
                     self._daemon, self._epoch = daemon, store.epoch
-                    daemon.run(self._stop)
+                    try:
+                        daemon.run(self._stop)
+                    finally:
+                        self._daemon = None
             except ConnectionError as error:
-                self._daemon = None
                 self._stop.wait(self._retry.failed(error))

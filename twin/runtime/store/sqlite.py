@@ -1,6 +1,7 @@
 """The store of a single daemon: one SQLite file."""
 
 import fcntl
+import json
 import socket
 import sqlite3
 import threading
@@ -51,6 +52,8 @@ class SqliteStore(Store):
                 db = self._db = sqlite3.connect(path, check_same_thread=False)
                 opened.callback(db.close)
                 in_use = check_database(db, path)
+                if in_use:
+                    _refuse_retired(db, path)
                 db.execute("PRAGMA journal_mode = WAL")
                 db.execute("PRAGMA synchronous = FULL")  # what is acknowledged outlasts a power cut
                 db.execute(f"PRAGMA journal_size_limit = {2**26}")
@@ -65,6 +68,10 @@ class SqliteStore(Store):
         with self._mutex:
             self._opened.close()
 
+    def retire(self, successor: str) -> None:
+        """Its twins live on elsewhere, and it must not pass for current."""
+        self.share("retired", json.dumps(successor))
+
     def rows(self, table: str) -> Iterator[tuple[object, ...]]:
         """For copying a store that nothing else is using."""
         return self._db.execute(f"SELECT * FROM {table}")
@@ -76,6 +83,14 @@ class SqliteStore(Store):
                 yield self._db
         except sqlite3.OperationalError as error:
             raise StoreError(f"cannot use the store {self.name}: {error}") from None
+
+
+def _refuse_retired(db: sqlite3.Connection, path: Path) -> None:
+    for (successor,) in db.execute("SELECT body FROM shared WHERE name = 'retired'"):
+        raise UserError(
+            f"the store {path} is out of date, since its twins moved to {json.loads(successor)}. "
+            "Go on with that [cluster]; or, to start with no history, give another store.path"
+        )
 
 
 @contextmanager
