@@ -48,3 +48,10 @@ def test_extreme_damage_still_has_a_forecast(damage, rate, scatter):
 def test_without_damage_life_has_no_end():
     life = damage_life(0.5, Growth(rate=0), threshold=1, scatter=0.3)
     assert (life.mean, life.quantile(0.05), life.survival(1e9)) == (np.inf, np.inf, 1)
+
+
+@pytest.mark.parametrize("scatter", [0.3, 2])
+def test_rounding_makes_no_risk_out_of_no_time(scatter):
+    for damage in 0.3, 0.5, 0.9, 3:
+        life = damage_life(damage, Growth(rate=0.001), threshold=1, scatter=scatter)
+        assert life.failure_probability(1e-200) == 0

@@ -15,6 +15,8 @@ from twin.life.grid import SCORES, from_zero
 
 _NEGLIGIBLE = 1e-30  # as a share of the capacity
 _PRECISION, _MOST_TRIES = 1e-8, 60
+_LOG_SURVIVALS = special.log_ndtr(-SCORES)
+_MEDIAN, _HIGH = np.searchsorted(SCORES, [0, 2]).tolist()
 
 
 class Growth(NamedTuple):
@@ -75,10 +77,6 @@ class _DamageLife(Life):
         return from_zero(times)
 
 
-_LOG_SURVIVALS = special.log_ndtr(-SCORES)
-_MEDIAN, _HIGH = np.searchsorted(SCORES, [0, 2]).tolist()
-
-
 @njit(cache=True, error_model="numpy")
 def _cumulative_hazard(
     times: Floats,
@@ -106,12 +104,12 @@ def _cumulative_hazard(
     to_come, weights = np.empty(starts[-1]), np.empty(starts[-1])
     for row, time in enumerate(times):
         deviation, spacing, reach = deviations[row], spacings[row], reaches[row]
-        growth, fall = math.exp(deviation * spacing), math.exp(-(spacing**2))
+        factor, fall = math.exp(deviation * spacing), math.exp(-(spacing**2))
         share = rate * time / damage * math.exp(-deviation * (deviation / 2 + spacing * reach))
         weight, rise = 1.0, math.exp(spacing**2 * (reach - 0.5))
         for node in range(starts[row], starts[row + 1]):
             to_come[node], weights[node] = share, weight
-            share, weight, rise = share * growth, weight * rise, rise * fall
+            share, weight, rise = share * factor, weight * rise, rise * fall
 
     survivals = _survivals(to_come, damage, scatter)
     hazard = np.empty(len(times))
@@ -126,18 +124,22 @@ def _cumulative_hazard(
 @njit(cache=True, error_model="numpy")
 def _survivals(to_come: Floats, damage: float, scatter: float) -> Floats:
     """The chance of surviving each share more of the damage, given survival so far."""
-    now, per_octave = (
-        math.log(damage) / scatter / math.sqrt(2),
-        math.log(2) / scatter / math.sqrt(2),
-    )
+    now = math.log(damage) / scatter / math.sqrt(2)
+    per_octave = math.log(2) / scatter / math.sqrt(2)
     lift = max(now, 0.0) ** 2  # or far beyond the capacity, both tails would underflow
-    survived = erfcx(now) if now >= 0 else math.erfc(now)
+    survived = _lifted_erfc(now, lift)
     survivals = np.empty(len(to_come))
     for node in range(len(to_come)):
         then = now + per_octave * log2(1 + to_come[node])
-        tail = erfcx(abs(then)) * exp2((lift - then * then) / math.log(2))
-        survivals[node] = (tail if then >= 0 else 2 - tail) / survived
+        survivals[node] = _lifted_erfc(then, lift) / survived
     return survivals
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _lifted_erfc(x: float, lift: float) -> float:
+    """exp(lift) erfc(x). Where x is negative, the lift must be zero."""
+    tail = erfcx(abs(x)) * exp2((lift - x * x) / math.log(2))
+    return tail if x >= 0 else 2 - tail
 
 
 @njit(cache=True)
