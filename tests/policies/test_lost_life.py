@@ -78,3 +78,9 @@ def test_no_time_is_cheaper_on_simulated_lives(corrective_cost):
 
 def test_a_part_that_nothing_wears_is_never_replaced():
     assert policy().plan(Endless(), 5).time == np.inf
+
+
+@pytest.mark.parametrize(("life", "costs"), [(Endless(), [10, 20]), (Weibull([], 40), [])])
+def test_a_fleet_that_is_never_replaced_keeps_its_shape(life, costs):
+    plan = lost_life(life, costs, 30, part_cost=50, new_life=12)
+    assert np.shape(plan.time) == np.shape(plan.cost_rate) == (len(costs),)

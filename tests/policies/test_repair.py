@@ -40,3 +40,7 @@ def test_a_lognormals_far_tail_does_not_hide_its_optimum():
 def test_a_life_whose_survival_underflows_still_gets_a_plan():
     plan = minimal_repair(GammaWear(shape=1, scale=0.1, limit=10).life(), 100, 30)
     assert 90 < plan.time < 150
+
+
+def test_an_empty_fleet_has_an_empty_plan():
+    assert minimal_repair(Weibull([], 40), 100, 30).time.shape == (0,)

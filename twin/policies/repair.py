@@ -32,19 +32,16 @@ def minimal_repair(
     >>> round(plan.time, 2), round(plan.cost_rate, 3)
     (10.48, 2.263)
     """
-    planned, served = (
-        positive("preventive_cost", preventive_cost),
-        positive("age", age, or_zero=True),
-    )
-    each = positive("failure_cost", failure_cost) + positive(
-        "repair_cost", repair_cost, or_zero=True
-    )
+    planned = positive("preventive_cost", preventive_cost)
+    served = positive("age", age, or_zero=True)
+    repair = positive("repair_cost", repair_cost, or_zero=True)
+    each = positive("failure_cost", failure_cost) + repair
     cost_rate = partial(_cost_rate, planned=planned, each=each, age=served)
     fleet = np.broadcast(planned, each, served).shape
     # A part that is repaired can go on long after it is sure to have failed once. Each farther
     # range is searched only if the last had no optimum: a lognormal's tail makes "never" look free.
-    whole = whole_outlook(life).time
-    near = whole[: max(np.max(np.sum(whole_outlook(life).failure_probability < _NEAR, axis=0)), 3)]
+    whole, reached, *_ = whole_outlook(life)
+    near = whole[: np.max(np.sum(reached < _NEAR, axis=0), initial=3)]
     time = least = np.array(np.inf)
     for times in near, whole, np.concatenate([whole, np.multiply.outer(_BEYOND, whole[-1])]):
         if (unfound := time == np.inf).any():
@@ -54,10 +51,9 @@ def minimal_repair(
 
 
 def _cost_rate(outlook: Outlook, planned: Numbers, each: Numbers, age: Numbers) -> Floats:
+    failures = np.minimum(outlook.cumulative_hazard, 1e200)
     with np.errstate(divide="ignore", over="ignore"):
-        return (planned + each * np.minimum(outlook.cumulative_hazard, 1e200)) / (
-            age + outlook.time
-        )
+        return (planned + each * failures) / (age + outlook.time)
 
 
 class MinimalRepair(Policy):

@@ -38,13 +38,14 @@ def lost_life(
     corrective = positive("corrective_cost", corrective_cost)
     worth = positive("part_cost", part_cost) / positive("new_life", new_life)
     mean = np.asarray(life.mean)
+    fleet = np.broadcast(planned, corrective, worth, mean).shape
     if np.all(mean == math.inf):
-        return Plan(math.inf, 0.0)
+        return Plan(numbers(np.full(fleet, math.inf)), numbers(np.zeros(fleet)))
     knots = whole_outlook(life).time
     times = np.concatenate([np.minimum(knots, 0.99 * mean), subdivide(0 * mean, mean, 32)])
     outlook = outlook_at(life, np.sort(times, axis=0))
     cost = partial(_cost, planned=planned, corrective=corrective, worth=worth, mean=mean)
-    time, least = cheapest(life, cost, np.broadcast(planned, corrective, worth).shape, outlook)
+    time, least = cheapest(life, cost, fleet, outlook)
     return Plan(numbers(np.minimum(time, mean)), numbers(least))
 
 
