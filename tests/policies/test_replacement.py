@@ -9,6 +9,7 @@ from scipy import integrate, stats
 from twin.life import Lognormal, Weibull, series
 from twin.life.families import Endless
 from twin.policies import age_replacement
+from twin.policies.search import cheapest
 
 # Lee and Shin's five-stage line: each stage's Weibull, and their table 6, which gives the optimal
 # ages and cost rates by the ratio of failure cost to a preventive cost of 10.
@@ -136,3 +137,8 @@ def test_the_weibulls_own_iteration_agrees_with_the_search_of_any_life(shape, sc
     assert own.cost_rate == pytest.approx(searched.cost_rate, rel=1e-4)
     if 0 < own.time < life.quantile(0.999) and 0 < searched.time < np.inf:
         assert own.time == pytest.approx(searched.time, rel=1e-2, abs=1e-4 * scale)
+
+
+def test_costs_for_a_fleet_that_was_not_declared_are_refused():
+    with pytest.raises(ValueError, match="the costs have shape"):
+        cheapest(Weibull([2], 40), lambda outlook: outlook.time * [1, 2, 3], fleet=())

@@ -10,7 +10,6 @@ from twin.life import Life
 from twin.life.base import Outlook, outlook_at, whole_outlook
 from twin.life.grid import across, columns, subdivide
 
-_SECTIONS, _GOLDEN = 24, 0.381966
 SAVING = 1 - 1e-10  # a cost any closer to that of "now" or "never" differs only by rounding
 
 
@@ -32,6 +31,8 @@ def cheapest(
         fleet = np.broadcast_shapes(fleet, outlook.time.shape[1:])
         outlook = Outlook(*(across(column, fleet) for column in outlook))
     costs = cost(outlook)
+    if costs.shape != outlook.time.shape:  # the compiled loops would read past their arrays
+        raise ValueError(f"the costs have shape {costs.shape}, not {outlook.time.shape}")
     bracket = np.empty((3, *costs.shape[1:]))
     _bracket(columns(costs), columns(outlook.time), columns(outlook.service_time), columns(bracket))
     start, end, service = bracket
@@ -70,23 +71,3 @@ def _optimum(costs: Floats, times: Floats, overall: Floats, result: Floats) -> N
 def _inner_minimum(costs: Floats) -> int:
     """The position of the least cost, moved off either end so that it has two neighbours."""
     return min(max(int(costs.argmin()), 1), len(costs) - 2)
-
-
-def least_between(cost: Callable[[float], float], low: float, high: float) -> float:
-    """Where `cost` is least: a coarse grid, then golden sections. It may be either bound."""
-    if low == high:
-        return low
-    grid = np.linspace(low, high, 13).tolist()
-    costs = dict(zip(grid, map(cost, grid), strict=True))
-    best = grid.index(min(grid, key=costs.__getitem__))
-    low, middle, high = grid[max(best - 1, 0)], grid[best], grid[min(best + 1, len(grid) - 1)]
-    for _ in range(_SECTIONS):
-        far = high if high - middle > middle - low else low
-        probe = middle + _GOLDEN * (far - middle)
-        costs[probe] = cost(probe)
-        if costs[probe] < costs[middle] - 1e-12 * abs(costs[middle]):
-            low, high = sorted([middle, far])
-            middle = probe
-        else:
-            low, high = (low, probe) if far == high else (probe, high)
-    return middle

@@ -14,7 +14,7 @@ from twin.life.base import outlook_at, whole_outlook
 from twin.life.processes import Shocks, at_random
 from twin.life.renewal import renewals
 from twin.life.systems import scaled
-from twin.policies.search import least_between
+from twin.policies.golden import least_between
 from twin.settings import NonNegative, Number, Positive, Settings
 
 Share = Annotated[Number, Field(gt=0, le=10)]
@@ -50,6 +50,8 @@ class Spares(Settings):
 
 
 class SparesTerms(Spares):
+    """The lead time, costs and bounds that `plan_spares` works within."""
+
     objective: Literal["availability-per-cost", "cost-rate"] = "availability-per-cost"
     """availability-per-cost, or cost-rate."""
     latest_order: NonNegative | None = None
@@ -72,6 +74,8 @@ class SparesTerms(Spares):
 
 @dataclass(frozen=True)
 class SparesPlan:
+    """What `plan_spares` finds: the threshold, the age at which to order, and their figures."""
+
     threshold: float
     shock_limit: float | None
     order_age: float
