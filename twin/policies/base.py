@@ -19,6 +19,8 @@ SHOWN = 300
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """When to replace a part, or each part of a fleet, and what that will cost."""
+
     time: Numbers
     """How long from now to replace; inf for never."""
     cost_rate: Numbers

@@ -32,6 +32,8 @@ class StagePlan:
 
 @dataclass(frozen=True)
 class LinePlan:
+    """What `plan_line` finds: a life and an age of replacement for each stage."""
+
     stages: dict[str, StagePlan]
     """In the order in which to serve them."""
     pooled: StagePlan

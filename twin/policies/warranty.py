@@ -41,6 +41,8 @@ class Diffusion(Settings):
 
 
 class WarrantyTerms(Settings):
+    """The costs, the market and the lengths that `plan_warranty` works within."""
+
     production_cost: Positive
     """Of making one unit."""
     failure_cost: NonNegative
@@ -100,6 +102,8 @@ class WarrantyTerms(Settings):
 
 @dataclass(frozen=True)
 class WarrantyPlan:
+    """What `plan_warranty` finds: the warranty of one kind that earns most, and its price."""
+
     kind: Kind
     length: float
     service_interval: float | None

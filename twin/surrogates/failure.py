@@ -28,6 +28,8 @@ _CENTRES, _DOUBTFUL, _SHORTLIST = 64, 300, 5
 
 @dataclass(frozen=True, slots=True)
 class FailureEstimate:
+    """What `failure_probability` finds, and how far it can be trusted."""
+
     probability: float
     calls: int
     """At how many points the limit state was run."""

@@ -24,6 +24,8 @@ _FINEST, _WATCHED = 1000, 200  # inspections in a life
 
 @dataclass(frozen=True)
 class Unit:
+    """A member of a group: how it wears, what its part costs, and any shocks that it meets."""
+
     wear: GammaWear | Life
     """For a life, the age as a share of its median stands for the wear."""
     part_cost: float
@@ -35,6 +37,8 @@ class Unit:
 
 
 class GroupTerms(Settings):
+    """The structure of a group, and what its visits, inspections and downtime cost."""
+
     structure: Literal["series", "parallel"] | Annotated[int, Field(ge=1)] = "series"
     """series, parallel, or how many of the members must work."""
     setup_cost: NonNegative
@@ -58,7 +62,8 @@ class GroupTerms(Settings):
         return self
 
     def needed(self, members: int) -> int:
-        needed = {"series": members, "parallel": 1}.get(str(self.structure)) or int(self.structure)
+        named = {"series": members, "parallel": 1}
+        needed = named[self.structure] if isinstance(self.structure, str) else self.structure
         if needed > members:
             raise ImpossibleError(f"the structure needs {needed} members, and there are {members}")
         return needed
@@ -92,6 +97,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class GroupPlan:
+    """What `plan_group` finds: the best policy, and two yardsticks for it."""
+
     best: Outcome
     unshared: Outcome
     """The same policy, if every renewal paid its own set-up."""
@@ -124,17 +131,19 @@ def plan_group(
         raise ImpossibleError(f"intervals should reach a thousandth of a life, {figure(step)}")
     multiples = np.unique(np.geomspace(1, longest / step, 16).astype(np.int64))
     wide = group.compare(step, multiples, np.r_[np.arange(11) / 10, np.inf], lives / 20)
-    rough = min(wide, key=_cost_rate)
+    rough = min(wide, key=_rank)
 
     step = rough.interval / 8 if shortest < longest else shortest
     multiples = np.arange(1, 14)
     multiples = multiples[(step * multiples >= max(shortest, rough.interval / 2) * (1 - 1e-9))]
     multiples = multiples[step * multiples <= longest * (1 + 1e-9)]
     near = np.unique(np.maximum(min(rough.threshold, 1.0) + np.arange(-3, 4) / 20, 0).round(2))
-    found = min(group.compare(step, multiples, np.r_[near, np.inf], lives), key=_cost_rate)
+    found = min(group.compare(step, multiples, np.r_[near, np.inf], lives), key=_rank)
     best, unshared, corrective = group.judge(found.interval, found.threshold, lives)
 
-    notes = ["Inspections are free, so the members count as watched all the time."] * watched
+    notes = []
+    if watched:
+        notes.append("Inspections are free, so the members count as watched all the time.")
     if shortest < longest and not 1.1 * shortest < best.interval < longest / 1.1:
         end = "shortest" if best.interval < 1.1 * shortest else "longest"
         notes.append(f"The inspection interval is about the {end} that was allowed.")
@@ -213,6 +222,6 @@ class Group:
         return Outcome(interval, threshold, wear, visits, upkeep, rate, noise)
 
 
-def _cost_rate(outcome: Outcome) -> tuple[float, float]:
-    """Of thresholds that cost the same, the highest throws least away."""
+def _rank(outcome: Outcome) -> tuple[float, float]:
+    """By cost. Of thresholds that cost the same, the highest throws least away."""
     return outcome.cost_rate, -outcome.threshold
