@@ -127,7 +127,8 @@ class DamageCounter:
         return self._rainflow.residue()
 
     def _cycles_and_damage(self) -> tuple[float, float]:
-        self._totals = self._totals or self._with(self._residue())[1:]
+        if self._totals is None:
+            self._totals = self._with(self._residue())[1:]
         return self._totals
 
     def _with(self, cycles: Cycles) -> tuple[Floats, float, float]:
@@ -157,11 +158,12 @@ def _miner(
     """Adds in order, one cycle at a time, so that not even rounding depends on the pieces."""
     knee_range, knee_cycles, upper, lower, cutoff_range, limit, mean_power = material
     each = np.abs(rows[:, 1] - rows[:, 0])  # the ranges, until they make way for the damage
-    for row in range(len(rows) if limit < np.inf else 0):
-        if not _overloads(rows[row], limit):
-            mean = max(rows[row, 0] + rows[row, 1], 0.0) / (2 * limit)
-            each[row] /= 1 - (mean * mean if mean_power == 2 else mean)
-    for row in range(len(rows)):
+    if limit < np.inf:
+        for row in range(len(rows)):
+            if not _overloads(rows[row], limit):
+                mean = max(rows[row, 0] + rows[row, 1], 0.0) / (2 * limit)
+                each[row] /= 1 - (mean * mean if mean_power == 2 else mean)
+    for row in range(len(rows)):  # a loop of its own, so that it is vectorised
         used = power(each[row] / knee_range, upper if each[row] >= knee_range else lower)
         each[row] = min(used / knee_cycles, _LARGEST_DAMAGE) if each[row] >= cutoff_range else 0.0
     for row in range(len(rows)):

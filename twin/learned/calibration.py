@@ -1,5 +1,6 @@
 """Correcting a forecast's probabilities by how such forecasts fared on parts that were held out."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,10 @@ from pydantic import BaseModel, model_validator
 from twin.arrays import Floats
 from twin.settings import Number
 
-_ENDS, _MEDIAN = np.array([0.05, 0.95]), np.log(np.log(2))
+GUMBEL_MEDIAN = math.log(math.log(2))
+"""The logarithm of the cumulative hazard at any median."""
+
+_ENDS = np.array([0.05, 0.95])
 _REACHES = 0.5, 10.0  # a few lucky parts must not make it much surer than the networks are
 _FAR = 1000.0
 
@@ -39,15 +43,15 @@ class Calibration(BaseModel, frozen=True):
         order = np.argsort(stated, kind="stable")
         survival = np.cumprod(1 - failed[order] / np.arange(len(order), 0, -1))
         found = np.append(stated[order], np.nan)[np.searchsorted(1 - survival, _ENDS)]
-        wanted = np.log(-np.log1p(-_ENDS)) - _MEDIAN
-        reaches = np.where(np.isnan(found), 1.0, (found - _MEDIAN) / wanted).clip(*_REACHES)
+        wanted = np.log(-np.log1p(-_ENDS)) - GUMBEL_MEDIAN
+        reaches = np.where(np.isnan(found), 1.0, (found - GUMBEL_MEDIAN) / wanted).clip(*_REACHES)
         # The early tail decides when to replace and has few parts in it, so it is never thinned.
         early, late = reaches * wanted
         stated = np.array(
             [early - _FAR * max(reaches[0], 1), early, 0, late, late + _FAR * reaches[1]]
         )
         true = np.array([wanted[0] - _FAR, wanted[0], 0, wanted[1], wanted[1] + _FAR])
-        return cls(stated=(_MEDIAN + stated).tolist(), true=(_MEDIAN + true).tolist())
+        return cls(stated=(GUMBEL_MEDIAN + stated).tolist(), true=(GUMBEL_MEDIAN + true).tolist())
 
     def apply(self, stated: Floats) -> Floats:
         return np.interp(stated, self.stated, self.true)

@@ -66,8 +66,9 @@ class Cohort:
         histories = [histories[at] for at in order]
         ages = [each.ages(how.unit) for each in histories]
 
-        for name in {*how.conditions} - {*histories[0].samples.signals}:
-            raise UserError(f"the condition {name!r} is not among the signals")
+        for name in how.conditions:
+            if name not in histories[0].samples.signals:
+                raise UserError(f"the condition {name!r} is not among the signals")
         faults = {name: _fault(name, histories, ages) for name in histories[0].samples.signals}
         signals = [name for name, fault in faults.items() if not fault]
         left_out = {name: fault for name, fault in faults.items() if fault}
@@ -196,7 +197,9 @@ def _schedule(ages: Sequence[Floats], how: Preparation, longest: float) -> Sched
         raise UserError("no history has more than one age; each needs a row for every sample")
     interval = float(np.median(intervals[intervals > 0]))
     long_life = float(np.quantile([each[-1] for each in ages], 0.9))
-    samples = min(math.ceil(long_life / _LONG_LIFE / interval), longest // interval)
+    samples: float = math.ceil(long_life / _LONG_LIFE / interval)
+    if longest < math.inf:
+        samples = min(samples, longest // interval)
     period = how.period or interval * max(samples, 1)
     return Schedule(unit=how.unit, period=period, interval=min(interval, period))
 

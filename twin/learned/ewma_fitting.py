@@ -67,7 +67,7 @@ def train_ewma(
             for each in courses
         ]
         for limit in [design.limit] if design.limit else _LIMITS:
-            alarms = np.array([*map(_alarm, courses, charts, itertools.repeat(limit))])
+            alarms = np.array([_alarm(*pair, limit) for pair in zip(courses, charts, strict=True)])
             if len(_warned(courses, alarms)[0]) >= FEWEST_ALARMS:
                 stages = [*_stages(courses, alarms, fleets, period)]
                 trials.append((_log_score(stages, period), baseline, limit, alarms))

@@ -136,6 +136,7 @@ def read_truths(path: Path, histories: Sequence[History], options: FileOptions) 
         lives = np.array([told.get(each.name, np.nan) for each in histories])
     elif len(lives := rows[0].samples.signals[column]) != len(histories):
         raise FileError(f"{path} has {len(lives)} lives for {len(histories)} histories")
-    for at in np.flatnonzero(~(np.isfinite(lives) & (lives > 0))).tolist():
-        raise FileError(f"{path} should give {histories[at].name} a positive remaining life")
+    for history, life in zip(histories, lives, strict=True):
+        if not 0 < life < np.inf:
+            raise FileError(f"{path} should give {history.name} a positive remaining life")
     return lives.tolist()

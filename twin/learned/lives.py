@@ -62,9 +62,8 @@ def read_lives(
     chunks = [each.samples.signals for each in read_file(path, [*told], how)]
     columns = {role: np.concatenate([each[role] for each in chunks]) for role in chunks[0]}
     columns |= dict(zip(untold, sorted((columns[x] for x in untold), key=np.median), strict=True))
-    columns["since"] = np.where(
-        np.isnan(x := columns.get("since", columns["life"])), columns["life"], x
-    )
+    last_sound = columns.get("since", columns["life"])
+    columns["since"] = np.where(np.isnan(last_sound), columns["life"], last_sound)
     for role, values in columns.items():
         valid = np.isfinite(values) & (values > 0 if role in wanted else values >= 0)
         if role == "since":
@@ -72,9 +71,8 @@ def read_lives(
         if not valid.all():
             what = {FAILED: "event", "since": "last sound age"}.get(role, role)
             raise FileError(f"{path}: row {valid.argmin() + 1} of the data has no possible {what}")
-    kept = {
-        role: values[columns.get("count", columns["life"]) > 0] for role, values in columns.items()
-    }
+    counted = columns["count"] > 0 if "count" in columns else slice(None)
+    kept = {role: values[counted] for role, values in columns.items()}
     return FieldLives.of(kept["life"], kept.get(FAILED), kept.get("count"), kept["since"]), kept
 
 

@@ -102,7 +102,8 @@ def split(stretches: Sequence[Stretch], whole: bool) -> tuple[list[Stretch], lis
 
 def usual_interval(stretches: Sequence[Stretch]) -> float | None:
     intervals = np.concatenate([np.diff(each.seconds) for each in stretches])
-    return float(np.median(intervals)) or None if len(intervals) else None
+    usual = float(np.median(intervals)) if len(intervals) else 0.0
+    return usual or None
 
 
 def load_ratio(estimates: Floats, truth: Floats, slope: float) -> float:

@@ -12,7 +12,7 @@ from pydantic import Field
 from twin.arrays import Floats
 from twin.folders import Weights
 from twin.learned import lstm
-from twin.learned.calibration import Calibration
+from twin.learned.calibration import GUMBEL_MEDIAN, Calibration
 from twin.learned.lstm import Singles
 from twin.learned.readings import Schedule
 from twin.learned.trained import FleetCard, FleetModel
@@ -23,7 +23,7 @@ _SHAPES = 0.7, 24.7
 _SCALE_REACH = 6.0  # of its logarithm, either side of the horizon's
 _OLDEST = 4.0  # typical lives; a greater age tells the network nothing more
 _LONGEST_BRIDGE = 100  # readings
-_GUMBEL_MEDIAN, _GUMBEL_VARIANCE = math.log(math.log(2)), math.pi**2 / 6
+_GUMBEL_VARIANCE = math.pi**2 / 6
 
 T = TypeVar("T", bound=Any)
 
@@ -44,9 +44,9 @@ class Consensus(NamedTuple):
     @classmethod
     def of(cls, log_scales: Floats, shapes: Floats) -> "Consensus":
         """The members run along the first axis. The logarithm of a Weibull time is Gumbel."""
-        medians = log_scales + _GUMBEL_MEDIAN / shapes
+        medians = log_scales + GUMBEL_MEDIAN / shapes
         shape = (np.mean(shapes**-2, axis=0) + medians.var(axis=0) / _GUMBEL_VARIANCE) ** -0.5
-        return cls(medians.mean(axis=0) - _GUMBEL_MEDIAN / shape, shape)
+        return cls(medians.mean(axis=0) - GUMBEL_MEDIAN / shape, shape)
 
     def log_hazard(self, time: Floats | float) -> Floats:
         return self.shape * (np.log(np.maximum(time, 1e-300)) - self.log_scale)

@@ -21,7 +21,10 @@ def across(grid: Floats, fleet: tuple[int, ...]) -> Floats:
 
 
 def columns(grid: Floats) -> Floats:
-    """A column for each member, as compiled loops take it. It is a view, unless it was shared."""
+    """A column for each member, as compiled loops take it.
+
+    It is a view of a plain, writable array, so a loop can fill that in. Of any other it is a copy.
+    """
     return (grid if grid.flags.carray else grid.copy()).reshape(len(grid), -1)
 
 

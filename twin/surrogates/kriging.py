@@ -47,14 +47,13 @@ class Kriging(Surrogate):
         self.trend, self.nugget = trend, float(positive("nugget", nugget))
         self._lengths = self.lengths[self._scaling.varies] / self._scaling.spread
         self._basis = _Basis(self._scaled, trend)
-        solved = _Solution(self._scaled / self._lengths, self._basis.at_points, self.values, nugget)
-        self._solved = solved
+        reduced = self._scaled / self._lengths
+        self._solved = solved = _Solution(reduced, self._basis.at_points, self.values, nugget)
         self.variance = solved.checked_variance() if variance is None else variance
 
         # With these, one product of matrices gives the exponent of every correlation, and another
         # all that is linear in the correlations: their part of the value, and of the trend's doubt.
-        anchors = self._scaled / self._lengths
-        self._anchors = np.c_[anchors, -0.5 * np.vecdot(anchors, anchors), np.ones(len(anchors))]
+        self._anchors = np.c_[reduced, -0.5 * np.vecdot(reduced, reduced), np.ones(len(reduced))]
         self._of_correlations = np.vstack([solved.weights, solved.trend_space.T @ solved.whitener])
         self._of_terms = np.vstack([solved.coefficients, -solved.trend_whitener.T])
 

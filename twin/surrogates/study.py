@@ -95,5 +95,7 @@ class Study(Settings):
         scores = np.random.default_rng(seed).standard_normal((_CANDIDATES, len(self.inputs)))
         candidates = self.points_at(scores)
         first = extend(first_design(candidates, len(simulator.runs), seed + simulator.calls))
-        *_, last = first, *cover(first, candidates, np.log1p(self.tolerance), extend)
-        return last
+        latest = first
+        for surrogate in cover(first, candidates, np.log1p(self.tolerance), extend):
+            latest = surrogate
+        return latest
