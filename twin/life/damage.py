@@ -93,17 +93,18 @@ def _cumulative_hazard(
     integrand: fixed nodes turn survival into a staircase when the load is less certain than the
     material.
     """
-    deviations = np.sqrt(np.log1p(rate_variance + load_variance / np.maximum(times, 1e-300)))
-    deviations[~(deviations < np.inf)] = 0
-    spacings = 1.1 / np.sqrt(1 + (deviations / sharpness) ** 2)
-    reaches = (6 / spacings).astype(np.int64)
-    starts = np.zeros(len(times) + 1, np.int64)
-    starts[1:] = np.cumsum(2 * reaches + 1)
+    deviations, spacings = np.empty(len(times)), np.empty(len(times))
+    starts = np.zeros(len(times) + 1, np.int64)  # of each time's nodes, which reach six deviations
+    for row, time in enumerate(times):
+        deviation = math.sqrt(math.log1p(rate_variance + load_variance / time))
+        deviations[row] = deviation if deviation < math.inf else 0.0
+        spacings[row] = 1.1 / math.sqrt(1 + (deviations[row] / sharpness) ** 2)
+        starts[row + 1] = starts[row] + 2 * int(6 / spacings[row]) + 1
 
     # From node to node the damage grows by a fixed factor, and the weight by one that falls.
     to_come, weights = np.empty(starts[-1]), np.empty(starts[-1])
     for row, time in enumerate(times):
-        deviation, spacing, reach = deviations[row], spacings[row], reaches[row]
+        deviation, spacing, reach = deviations[row], spacings[row], int(6 / spacings[row])
         factor, fall = math.exp(deviation * spacing), math.exp(-(spacing**2))
         share = rate * time / damage * math.exp(-deviation * (deviation / 2 + spacing * reach))
         weight, rise = 1.0, math.exp(spacing**2 * (reach - 0.5))
@@ -146,8 +147,12 @@ def _lifted_erfc(x: float, lift: float) -> float:
 def _quantiles(wanted: Floats, times: Floats, reached: Floats, *terms: float) -> Floats:
     """By the Illinois method, from the two times of a grid that each probability lies between."""
     quantiles = np.full(len(wanted), np.inf)
-    for index in np.flatnonzero(wanted < 1):
-        below = np.sum(reached[1:-1] < wanted[index])
+    for index in range(len(wanted)):
+        if wanted[index] == 1:
+            continue
+        below = 0
+        for probability in reached[1:-1]:
+            below += probability < wanted[index]
         old, new = times[below], times[below + 1]
         old_miss, new_miss = reached[below] - wanted[index], reached[below + 1] - wanted[index]
         if old_miss >= 0:
