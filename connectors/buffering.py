@@ -4,7 +4,7 @@ import ssl
 from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessage
 
 _CHUNK = 2**16  # bytes
 _NOT_YET = BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError
@@ -59,3 +59,8 @@ class BufferedSocket:
 class BufferedClient(Client):
     def _create_socket(self) -> BufferedSocket:  # type: ignore[override]
         return BufferedSocket(super()._create_socket())
+
+    def _handle_on_message(self, message: MQTTMessage) -> None:
+        """Without paho's search for a callback by topic, and its locks against other threads."""
+        if self._on_message:
+            self._on_message(self, None, message)

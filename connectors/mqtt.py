@@ -28,6 +28,7 @@ _KEEPALIVE = 60  # seconds
 _PATIENCE = 15.0  # seconds that a broker may stay silent while it owes an answer
 _BATCH_MESSAGES = 1000
 _BATCH_BYTES = 8 * 2**20
+_PUBACK = b"\x40\x02"  # and the packet id; in protocol 5 too, where it means success
 _FILTERS = 100  # in one packet
 _WINDOW = 100  # messages of ours that may be unconfirmed, unless the broker allows fewer
 
@@ -198,10 +199,10 @@ class Connection:
         return messages
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
-        for message in messages:
-            if message.receipt is not None and self._client.socket():
-                self._client.ack(message.receipt, qos=1)
-        self._flush()
+        if self._client.socket():
+            receipts = (each.receipt for each in messages if each.receipt is not None)
+            self._socket.send(b"".join(_PUBACK + receipt.to_bytes(2) for receipt in receipts))
+            self._flush()
 
     def close(self) -> None:
         """Leave cleanly, so that the broker does not publish the will."""
