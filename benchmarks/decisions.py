@@ -15,8 +15,8 @@ from twin.arrays import Floats
 from twin.cli.configure import TEMPLATE
 from twin.config import load_config
 from twin.models.base import Block
-from twin.runtime.asset import AssetTwin
-from twin.runtime.events import read_event
+from twin.runtime.asset.events import read_event
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.outputs import State
 
 PROFILE = load_config(TEMPLATE).profiles["shaft"]

@@ -22,8 +22,8 @@ from twin.cli import app
 from twin.cli.configure import TEMPLATE
 from twin.config import Config, Profile
 from twin.config.loading import check_settings
-from twin.runtime.asset import AssetTwin
-from twin.runtime.events import read_event
+from twin.runtime.asset.events import read_event
+from twin.runtime.asset.twin import AssetTwin
 from twin.surrogates.study import Study
 
 ROOT = Path(__file__).parent.parent

@@ -25,8 +25,8 @@ from twin.config import Config, load_config
 from twin.dashboard import schemas
 from twin.dashboard.metrics import Metrics
 from twin.dashboard.server import create_app
+from twin.runtime.asset.events import Event
 from twin.runtime.daemon import Daemon
-from twin.runtime.events import Event
 
 RELEASED = Path(__file__).with_name("released.txt")
 PACKAGES = "config", "fatigue", "life", "policies", "surrogates"

@@ -8,7 +8,7 @@ from tests.runtime.bench import ARRIVAL, START, new_twin, on, report, restored, 
 from twin.errors import RefusalError
 from twin.life import GammaWear, Shocks, Weibull
 from twin.policies import age_replacement
-from twin.runtime.events import read_event
+from twin.runtime.asset.events import read_event
 
 WEAR = {"shape": 0.5, "scale": 0.02, "limit": 10}
 GAMMA = {"kind": "gamma", "signal": "wear", **WEAR}

@@ -6,8 +6,8 @@ from connectors.payloads import decode_samples
 from connectors.times import SECOND
 from tests.support import SHAFT, stored, swings
 from twin.config import Profile
-from twin.runtime.asset import AssetTwin
-from twin.runtime.events import read_event
+from twin.runtime.asset.events import read_event
+from twin.runtime.asset.twin import AssetTwin
 
 START = 1_772_366_400  # 2026-03-01T12:00:00Z
 ARRIVAL = START * SECOND

@@ -22,7 +22,7 @@ from tests.runtime.bench import (
 )
 from tests.support import basquin_damage, peer_count
 from twin.errors import RefusalError
-from twin.runtime.intake.align import Aligner
+from twin.runtime.asset.intake.align import Aligner
 
 STRESS = np.random.default_rng(0).normal(0, 150, 300).round(2).tolist()
 

@@ -8,7 +8,7 @@ from connectors.times import SECOND
 from tests.runtime.bench import ARRIVAL
 from tests.support import SHAFT
 from twin.config import Profile
-from twin.runtime.intake import Intake
+from twin.runtime.asset.intake import Intake
 
 INTERVALS = {
     "even": lambda rng, count: np.full(count, SECOND),

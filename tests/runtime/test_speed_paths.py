@@ -12,7 +12,7 @@ from connectors import payloads
 from connectors.times import SECOND
 from tests.runtime.bench import ARRIVAL, START, TWO_SPOTS, new_twin, report, send
 from tests.runtime.process import Process, block, message
-from twin.runtime.intake import Intake
+from twin.runtime.asset.intake import Intake
 from twin.runtime.load import Load
 from twin.runtime.outputs import from_json, to_json
 

@@ -127,7 +127,7 @@ def event(
     import uuid
 
     from twin.cli import remote, tables
-    from twin.runtime.events import read_event
+    from twin.runtime.asset.events import read_event
 
     config = load(path)
     fields: dict[str, object] = {

@@ -12,7 +12,7 @@ from connectors.mqtt import Connection, Message
 from twin.config import Config
 from twin.errors import RefusalError, UserError
 from twin.prose import duration
-from twin.runtime.events import Event
+from twin.runtime.asset.events import Event
 from twin.runtime.outputs import State
 
 _PATIENCE = 10.0  # seconds

@@ -12,7 +12,7 @@ from twin.dashboard import schemas
 from twin.dashboard.guard import is_trusted
 from twin.dashboard.metrics import Metrics
 from twin.errors import RefusalError
-from twin.runtime.events import Event
+from twin.runtime.asset.events import Event
 from twin.runtime.host import Host
 
 _LARGEST_EVENT = 65_536  # bytes

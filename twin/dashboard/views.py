@@ -9,7 +9,7 @@ from twin.config import Config
 from twin.life import Life
 from twin.models.base import Illustrated
 from twin.policies.base import SHOWN, Policy
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.board import row_of
 from twin.runtime.outputs import known
 

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from connectors.times import SECOND
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.outputs import State, greatest_damage
 from twin.timebase import SECONDS
 

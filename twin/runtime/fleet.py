@@ -13,10 +13,10 @@ from connectors.payloads import NoValueError, decode_samples, parse_json
 from connectors.samples import Samples
 from twin.errors import RefusalError
 from twin.models.base import Snapshot
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.events import read_event
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.board import Board
 from twin.runtime.decoding import Feeds
-from twin.runtime.events import read_event
 from twin.runtime.joint.planner import Kind, Planner
 from twin.runtime.outputs import Output, State, to_json
 from twin.runtime.refusals import Refusals

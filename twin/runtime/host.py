@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar
 from prometheus_client import Metric
 
 from twin.config import Config
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.history import History
 from twin.runtime.joint.planner import Kind
 from twin.runtime.outputs import State

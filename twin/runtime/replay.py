@@ -11,7 +11,7 @@ from connectors.samples import Samples
 from twin.config import Config
 from twin.errors import UserError
 from twin.runtime import trend
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.history import History
 from twin.runtime.outputs import Output
 from twin.runtime.scope import Scope

@@ -15,7 +15,7 @@ from twin.models.base import Block
 from twin.models.stress_life import StressLifeSettings
 from twin.policies import GroupTerms, Unit, age_replacement
 from twin.policies.groups.planning import Group
-from twin.runtime.sensors import find_stuck
+from twin.runtime.asset.sensors import find_stuck
 from twin.scans import all_below
 from twin.timebase import Timebase
 

@@ -13,7 +13,7 @@ from twin.models.base import Snapshot
 from twin.models.mission.model import Mission
 from twin.models.mission.settings import MissionSettings
 from twin.models.mission.shared import Brief, Outcome, SharedSurrogate
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.outputs import Output
 from twin.surrogates.runs import RunLog
 

@@ -11,8 +11,8 @@ from twin.arrays import Floats
 from twin.config import Config, Profile
 from twin.learned.histories import History, check_cycles
 from twin.learned.metrics import LEVELS
-from twin.runtime.asset import AssetTwin
-from twin.runtime.decision import Decision
+from twin.runtime.asset.decision import Decision
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.replay import replay
 
 

@@ -10,7 +10,7 @@ import ray
 import structlog
 from ray.exceptions import RayError
 
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.cluster.node import SHARDS
 from twin.runtime.cluster.placement import Placement
 from twin.runtime.cluster.worker import Worker

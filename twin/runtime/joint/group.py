@@ -10,7 +10,7 @@ from twin.life import k_out_of_n, series
 from twin.models.gamma import GammaSettings
 from twin.policies import Unit, plan_group
 from twin.prose import duration, figure
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.outputs import known, summary
 
 _LIVES = 2000  # simulated in a search

@@ -7,7 +7,7 @@ from typing import Any
 from twin.config.groups import Line
 from twin.policies.lines import plan_stage
 from twin.prose import duration
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.outputs import known
 
 

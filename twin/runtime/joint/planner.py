@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 import structlog
 
 from twin.config import Config
-from twin.runtime.asset import AssetTwin
+from twin.runtime.asset.twin import AssetTwin
 from twin.runtime.joint import stamped
 from twin.runtime.joint.group import Rule, decide_group, optimised, units_of
 from twin.runtime.joint.line import decide_line

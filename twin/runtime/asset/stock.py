@@ -10,8 +10,8 @@ from twin.models.base import Alert
 from twin.policies import SparesTerms, plan_spares
 from twin.policies.spares import Spares
 from twin.prose import duration, percent
-from twin.runtime.decision import Decision
-from twin.runtime.service import Service
+from twin.runtime.asset.decision import Decision
+from twin.runtime.asset.service import Service
 
 _NEW_STAGE = 1.15  # the factor by which a new part's life must have changed
 

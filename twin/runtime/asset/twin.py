@@ -16,18 +16,18 @@ from twin.config.profile import Profile
 from twin.errors import RefusalError, UserError
 from twin.models.base import Alert, Block, HealthModel, Snapshot
 from twin.runtime import trend
-from twin.runtime.alerts import Alerts
-from twin.runtime.decision import Decision, decide
-from twin.runtime.events import Event
-from twin.runtime.intake import Intake, Item
-from twin.runtime.intake.clock import Shift
-from twin.runtime.logbook import Logbook
+from twin.runtime.asset.alerts import Alerts
+from twin.runtime.asset.decision import Decision, decide
+from twin.runtime.asset.events import Event
+from twin.runtime.asset.intake import Intake, Item
+from twin.runtime.asset.intake.clock import Shift
+from twin.runtime.asset.logbook import Logbook
+from twin.runtime.asset.part import elapsed, ticks
+from twin.runtime.asset.sensors import Sensors
+from twin.runtime.asset.service import Service
+from twin.runtime.asset.silence import Silence
+from twin.runtime.asset.stock import Stock
 from twin.runtime.outputs import Channel, Output, State, known, summary, written
-from twin.runtime.part import elapsed, ticks
-from twin.runtime.sensors import Sensors
-from twin.runtime.service import Service
-from twin.runtime.silence import Silence
-from twin.runtime.stock import Stock
 from twin.scans import all_below
 from twin.timebase import WHOLE
 

@@ -9,8 +9,8 @@ import numpy as np
 from connectors.samples import Samples
 from connectors.times import SECOND, format_time
 from twin.models.base import Snapshot
-from twin.runtime.intake.landmarks import Landmarks
-from twin.runtime.intake.pace import Pace
+from twin.runtime.asset.intake.landmarks import Landmarks
+from twin.runtime.asset.intake.pace import Pace
 
 _YEAR = 366 * 86_400 * SECOND
 _SET_RIGHT = 10 * _YEAR  # a longer leap is a clock being set, not time passing

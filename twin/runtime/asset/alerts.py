@@ -7,9 +7,9 @@ import numpy as np
 from connectors.times import EARLIEST, SECOND
 from twin.config.profile import Profile
 from twin.models.base import Alert
-from twin.runtime.intake.clock import Notice
+from twin.runtime.asset.intake.clock import Notice
+from twin.runtime.asset.service import Service
 from twin.runtime.outputs import Output, written
-from twin.runtime.service import Service
 
 _HOUR = 3600 * SECOND
 

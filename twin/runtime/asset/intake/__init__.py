@@ -12,10 +12,10 @@ from connectors.samples import Samples
 from connectors.times import SECOND, format_time
 from twin.config.profile import Profile
 from twin.models.base import Snapshot
-from twin.runtime.intake import window
-from twin.runtime.intake.align import Aligner
-from twin.runtime.intake.clock import Clock, Notice, Shift
-from twin.runtime.intake.repeats import Marks
+from twin.runtime.asset.intake import window
+from twin.runtime.asset.intake.align import Aligner
+from twin.runtime.asset.intake.clock import Clock, Notice, Shift
+from twin.runtime.asset.intake.repeats import Marks
 
 Item = Samples | Shift | Notice
 _LEAP_STEPS, _LEAST_LEAP, _LEAP_BY_CYCLE = 10, 60, 30 * 86_400  # steps, then seconds

@@ -8,9 +8,9 @@ from twin.config.profile import Profile
 from twin.errors import RefusalError
 from twin.models.base import HealthModel, Snapshot
 from twin.prose import duration, figure
-from twin.runtime.events import Event
+from twin.runtime.asset.events import Event
+from twin.runtime.asset.part import Part, elapsed
 from twin.runtime.outputs import written
-from twin.runtime.part import Part, elapsed
 
 _UNDO_TIME, _UNDO_STEPS = 30 * 86_400 * SECOND, 100  # a renewal can be undone until both pass
 

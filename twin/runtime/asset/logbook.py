@@ -9,12 +9,12 @@ from connectors.times import SECOND, format_time
 from twin.config.profile import Profile
 from twin.errors import RefusalError
 from twin.models.base import Block, Snapshot
-from twin.runtime.alerts import Alerts
-from twin.runtime.events import Event
+from twin.runtime.asset.alerts import Alerts
+from twin.runtime.asset.events import Event
+from twin.runtime.asset.part import elapsed, ticks
+from twin.runtime.asset.service import Service
+from twin.runtime.asset.silence import Silence
 from twin.runtime.outputs import Output, written
-from twin.runtime.part import elapsed, ticks
-from twin.runtime.service import Service
-from twin.runtime.silence import Silence
 
 _REMEMBERED = 1000
 _DAY = 86_400 * SECOND
