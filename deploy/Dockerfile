@@ -1,6 +1,6 @@
 # From the project's root: docker build --file deploy/Dockerfile --tag phm-twin .
 FROM python:3.11-slim AS build
-COPY pyproject.toml constraints.txt README.md /source/
+COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY twin /source/twin
 COPY connectors /source/connectors
 COPY simulators /source/simulators
