@@ -93,7 +93,8 @@ def decode_items(
         try:
             read = _read_item(item, signals, by_cycle)
         except PayloadError as error:
-            raise PayloadError(f"item {position}: " * (len(items) > 1) + str(error)) from None
+            place = f"item {position}: " if len(items) > 1 else ""
+            raise PayloadError(f"{place}{error}") from None
         runs.setdefault(_fields(read), []).append(read)
     return [_join(run).in_order() for run in runs.values()]
 

@@ -113,7 +113,7 @@ def fans(count: int, seed: int) -> dict[str, Fan]:
 def blowers(count: int, seed: int, *, gauged: bool = False) -> dict[str, Fan]:
     """Like fans, but with a vibration sensor on the casing, and a stress gauge only for a test."""
     seeds = np.random.SeedSequence([seed, 3]).spawn(count)
-    sensors = ["speed", "vibration", *["stress"] * gauged]
+    sensors = ["speed", "vibration", "stress"] if gauged else ["speed", "vibration"]
     return {f"blower-{at + 1}": Fan(x, seeds[at], sensors) for at, x in enumerate(_duties(count))}
 
 

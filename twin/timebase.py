@@ -44,4 +44,6 @@ class Timebase:
         steps = np.concatenate([[step], np.maximum(np.floor(ages / self.step + _ROUNDING), step)])
         ends = (np.flatnonzero(steps[1:] != steps[:-1]) + 1).tolist()
         pieces = [(slice(*bounds), True) for bounds in pairwise([0, *ends])]
-        return pieces + [(slice(ends[-1], None), False)] * (ends[-1] < len(ages))
+        if ends[-1] < len(ages):
+            pieces.append((slice(ends[-1], None), False))
+        return pieces

@@ -66,8 +66,10 @@ def read_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
         try:
             numbers[row] = _read_number(cell, decimal)
         except ValueError:
-            hint = f" with the decimal mark {decimal!r} (see --decimal)" * looks_numeric(cell)
-            raise CellError(row, f"{cell!r:.40} is not a number{hint}") from None
+            complaint = f"{cell!r:.40} is not a number"
+            if looks_numeric(cell):
+                complaint += f" with the decimal mark {decimal!r} (see --decimal)"
+            raise CellError(row, complaint) from None
     return numbers
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from twin.surrogates.reliability import fit_lognormal
+from twin.surrogates.reliability import judge_lognormal
 
 STUDY = """
 [inputs]
@@ -64,10 +64,10 @@ def test_a_reliability_study_finds_the_closed_form(twin):
 
 def test_the_test_of_the_fit_has_its_stated_size_and_some_power():
     rng = np.random.default_rng(0)
-    p_values = [fit_lognormal(rng.normal(5, 2, 200), rng).p_value for _ in range(100)]
+    p_values = [judge_lognormal(rng.normal(5, 2, 200), rng).p_value for _ in range(100)]
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
     logs = np.log(rng.weibull(2, 1000))
-    fit = fit_lognormal(logs, rng)
+    fit = judge_lognormal(logs, rng)
     assert fit.p_value < 0.01
     assert fit.distance == pytest.approx(
         stats.kstest(logs, stats.norm(logs.mean(), logs.std(ddof=1)).cdf).statistic

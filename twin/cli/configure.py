@@ -42,7 +42,7 @@ def check(path: ConfigPath = DEFAULT_CONFIG) -> None:
     print(f"  broker    {mqtt.broker}{' (embedded)' * mqtt.runs_broker}")
     print(f"  store     {config.cluster.shown_database if config.cluster else config.store.path}")
     if config.cluster:
-        routed = "; patterns and feeds pass a router" * bool(config.patterns or config.feeds)
+        routed = "; patterns and feeds pass a router" if config.patterns or config.feeds else ""
         print(f"  cluster   {config.cluster.shards} shards, head at {config.cluster.head}{routed}")
     print(f"  dashboard {config.dashboard.url}")
     if config.influx:

@@ -13,6 +13,7 @@ from twin.cli.common import (
     load,
     log_to_stderr,
     stop_on_signal,
+    warn,
 )
 from twin.errors import UserError
 
@@ -95,7 +96,7 @@ def status(
     else:
         print(f"No data yet. Send samples to {config.mqtt.topics.of('ASSET', 'samples')}.")
     for fault in remote.faults(config):
-        typer.echo(f"warning: {fault}", err=True)
+        warn(fault)
 
 
 def event(
@@ -143,5 +144,5 @@ def event(
     state = remote.report(config, asset, read_event(fields))
     print(f"Recorded: {asset} {kind}.")
     if state["life"] == 1 and not state["samples"] and profile.required_signals:
-        typer.echo(f"warning: no sample has ever come for {asset}; is that its id?", err=True)
+        warn(f"no sample has ever come for {asset}; is that its id?")
     tables.console().print(tables.asset_table(state))

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from connectors import times
-from twin.cli.common import ConfigPath, JsonFlag, check_report, load, load_alone, log_to_stderr
+from twin.cli.common import (
+    ConfigPath,
+    JsonFlag,
+    check_report,
+    load,
+    load_alone,
+    log_to_stderr,
+    warn,
+)
 from twin.cli.reading import progress, reads_files
 from twin.errors import UserError
 from twin.prose import duration
@@ -93,10 +101,9 @@ def _show(results: "list[Replayed]", as_json: bool) -> None:
                 rows.insert(0, ("First 'replace'", f"at an age of {age}"))
             tables.console().print(tables.asset_table(state, rows), "")
         if not state["samples"]:
-            typer.echo(f"warning: {state['asset']}: every value is missing.", err=True)
+            warn(f"{state['asset']}: every value is missing.")
         if dropped:
-            typer.echo(
-                f"warning: {state['asset']}: left out {dropped:,} rows that were repeats or out of "
-                "order. The profile's reorder_seconds sorts rows; --rate ignores their times.",
-                err=True,
+            warn(
+                f"{state['asset']}: left out {dropped:,} rows that were repeats or out of "
+                "order. The profile's reorder_seconds sorts rows; --rate ignores their times."
             )

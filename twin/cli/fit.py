@@ -9,7 +9,7 @@ import typer
 from connectors.files.options import FileOptions
 from twin.cli.common import HtmlReport, JsonReport, check_positive, check_report, warn
 from twin.cli.learn import Unit
-from twin.cli.reading import Decimal, Encoding, Sheet, reads_histories, records
+from twin.cli.reading import Decimal, Encoding, SheetName, reads_histories, records
 from twin.errors import UserError
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def life(
     confidence: Confidence = 0.95,
     decimal: Decimal = None,
     encoding: Encoding = None,
-    sheet: Sheet = None,
+    sheet: SheetName = None,
     report: HtmlReport = None,
     as_json: JsonReport = False,
 ) -> None:
@@ -76,7 +76,7 @@ def sn(
     confidence: Confidence = 0.95,
     decimal: Decimal = None,
     encoding: Encoding = None,
-    sheet: Sheet = None,
+    sheet: SheetName = None,
     report: HtmlReport = None,
     as_json: JsonReport = False,
 ) -> None:

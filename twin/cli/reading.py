@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")]
 Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1250.")]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
 EventColumn = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="Says whether a history ends in failure. [default: all do]"),
@@ -55,7 +55,7 @@ def _recording(
     ] = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
-    sheet: Sheet = None,
+    sheet: SheetName = None,
 ) -> "Recording":
     from twin.runtime.recording import Recording
 

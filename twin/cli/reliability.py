@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from twin.cli.common import JsonReport
 from twin.errors import UserError
 from twin.prose import figure
 
@@ -31,7 +32,7 @@ def reliability(
     ] = None,
     samples: Annotated[int, typer.Option(min=1000, max=10_000_000)] = 200_000,
     seed: Annotated[int, typer.Option(min=0)] = 0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: JsonReport = False,
 ) -> None:
     """Reliability against cycles under uncertain inputs, and which input matters most."""
     from twin.cli.studies import simulator_of

@@ -54,15 +54,7 @@ def simulate(
     from twin.cli.show import run_plant
 
     stop = stop_on_signal()
-    machines = _machines(
-        seed,
-        fan=fans,
-        blisk=blisks,
-        tool=tools,
-        blower=blowers or 0,
-        breaker=4 * switchgear,
-        line=2 * line,
-    )
+    machines = _machines(seed, fans, blisks, tools, blowers or 0, switchgear, line)
     run_plant(load(path), machines, speed, duration, stop)
 
 
@@ -90,15 +82,7 @@ def demo(
     from twin.cli.show import run_plant
 
     blowers = int(has_torch()) if blowers is None else blowers
-    machines = _machines(
-        seed,
-        fan=fans,
-        blisk=blisks,
-        tool=tools,
-        blower=blowers,
-        breaker=4 * switchgear,
-        line=2 * line,
-    )
+    machines = _machines(seed, fans, blisks, tools, blowers, switchgear, line)
     with demo_daemon(machines, stop) as config:
         print(f"\nThe dashboard is at {config.dashboard.url}\n")
         print(f"The broker is at {config.mqtt.broker}. Ctrl-C stops it all.", flush=True)
@@ -141,7 +125,11 @@ def fleets(gauged: bool = False) -> dict[str, Callable[[int, int], Mapping[str, 
     }
 
 
-def _machines(seed: int, **counts: int) -> dict[str, "Machine"]:
+def _machines(
+    seed: int, fans: int, blisks: int, tools: int, blowers: int, switchgear: bool, line: bool
+) -> dict[str, "Machine"]:
+    counts = {"fan": fans, "blisk": blisks, "tool": tools, "blower": blowers}
+    counts |= {"breaker": 4 if switchgear else 0, "line": 2 if line else 0}
     if not any(counts.values()):
         raise UserError(
             "there is nothing to simulate; give --fans, or another kind that --help lists"

@@ -10,7 +10,7 @@ import typer
 from connectors.files.options import FileOptions
 from twin.cli import learn
 from twin.cli.common import JsonReport, Seed
-from twin.cli.reading import Decimal, Encoding, Sheet
+from twin.cli.reading import Decimal, Encoding, SheetName
 from twin.errors import UserError
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def surrogate(
     seed: Seed = 0,
     decimal: Decimal = None,
     encoding: Encoding = None,
-    sheet: Sheet = None,
+    sheet: SheetName = None,
     as_json: JsonReport = False,
 ) -> None:
     from twin.surrogates import EGCNN

@@ -44,13 +44,15 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = raw.decode(declared_encoding(raw) or "utf-8", errors="replace")
         data = tomllib.loads("\n".join(re.split(r"\r\n|\r|\n", text)))
     except FileNotFoundError:
-        hint = "; `twin init` writes one to start from" * (path.name == "twin.toml")
+        hint = "; `twin init` writes one to start from" if path.name == "twin.toml" else ""
         raise UserError(f"{path}: no such file{hint}") from None
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
-        hint = "; write text that holds a backslash in 'single quotes'" * ("'\\'" in str(error))
-        raise UserError(f"{path}: not valid TOML: {error}{hint}") from None
+        complaint = f"{path}: not valid TOML: {error}"
+        if "'\\'" in str(error):
+            complaint += "; write text that holds a backslash in 'single quotes'"
+        raise UserError(complaint) from None
     if "\N{REPLACEMENT CHARACTER}" in str(data):  # in a comment it does no harm
         raise UserError(f"{path}: some of its text is not UTF-8; save the file as UTF-8")
     return data

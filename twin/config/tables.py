@@ -105,7 +105,7 @@ class Mqtt(Settings):
     @property
     def broker(self) -> Broker:
         url = urlsplit(self.url)
-        path = (url.path or "/mqtt") + f"?{url.query}" * bool(url.query)
+        path = (url.path or "/mqtt") + (f"?{url.query}" if url.query else "")
         secure = self.tls.context if self.tls else ssl.create_default_context
         return Broker(
             url.hostname or "",

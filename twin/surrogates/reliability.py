@@ -89,7 +89,7 @@ def assess(
         curve=[
             {"cycles": n, "reliability": r} for n, r in zip(lives_at_levels, LEVELS, strict=True)
         ],
-        lognormal=fit_lognormal(logs, rng),
+        lognormal=judge_lognormal(logs, rng),
         cycles=float(np.exp(limit)) if cycles is None else cycles,
         reliability=float(1 - fails.mean()),
         sensitivities=[
@@ -100,7 +100,7 @@ def assess(
     )
 
 
-def fit_lognormal(logs: Floats, rng: np.random.Generator) -> LognormalFit:
+def judge_lognormal(logs: Floats, rng: np.random.Generator) -> LognormalFit:
     """The p-value is simulated, as Lilliefors did: the usual one is void for fitted parameters."""
     tested = logs[:_TESTED]
     as_far = _distance(rng.standard_normal((_REPLICATES, len(tested)))) >= _distance(tested)

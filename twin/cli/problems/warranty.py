@@ -48,7 +48,7 @@ class WarrantyProblem(Problem, WarrantyTerms):
                     plan = asdict(choices[name].best(kind))
                     offers[f"{name} {kind}".strip()] = {"material": name or None, **plan}
                 except ImpossibleError as error:
-                    refusals[f"{name}: " * bool(name) + str(error)] = None
+                    refusals[f"{name}: {error}" if name else str(error)] = None
         if not offers:
             raise ImpossibleError("; ".join(refusals))
         offers = dict(sorted(offers.items(), key=lambda item: -item[1]["profit"]))
@@ -58,7 +58,8 @@ class WarrantyProblem(Problem, WarrantyTerms):
             f"Best is {title}: a warranty of {figure(best['length'])}{services}, "
             f"at a price of {figure(best['price'])}."
         ]
-        notes += ["That is the longest that was tried; see `longest`."] * best["at_longest"]
+        if best["at_longest"]:
+            notes.append("That is the longest that was tried; see `longest`.")
         notes += [f"Left out, as {each}." for each in refusals]
 
         chosen = choices[best["material"] or ""]
@@ -81,5 +82,5 @@ class WarrantyProblem(Problem, WarrantyTerms):
             {n: {k: x[k] for k in keys} for n, x in offers.items()},
         )
         data = best | {"offers": [*offers.values()], "impossible": [*refusals]}
-        headline = *["material"] * bool(self.materials), "kind", *keys[:4]
+        headline = *(["material"] if self.materials else []), "kind", *keys[:4]
         return Answer(Sheet("Warranty", notes, [table], [chart]), data, headline)

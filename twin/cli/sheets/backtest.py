@@ -27,7 +27,7 @@ def backtest_sheet(
             within(each["interval"], figure),
             str(each["failures"]),
             figure(each["mean_service"]),
-            f"{each['twin_saves']:.1%}" * (name != "twin"),
+            f"{each['twin_saves']:.1%}" if name != "twin" else "",
             within(each["twin_saves_interval"], "{:.1%}".format) * (name != "twin"),
         ]
         for name, each in policies.items()

@@ -47,7 +47,7 @@ def metrics_table(metrics: Mapping[str, Any], unit: str, title: str = "Metrics")
         ("coverage", "Truth within the 90% interval", percent),
         ("pearson", "Pearson correlation", plain),
         ("spearman", "Spearman correlation", plain),
-        *[("score", "C-MAPSS score", figure)] * (unit == "cycle"),
+        *([("score", "C-MAPSS score", figure)] if unit == "cycle" else []),
         ("alpha_lambda", "Accurate at mid-life (alpha-lambda)", percent),
         ("cost_excess", "Cost rate above perfect knowledge", percent),
         ("failures", "Failures, had the twin been obeyed", str),

@@ -157,7 +157,8 @@ def fitted_shocks(
         *_keys(stated),
         _limit(limit, "shock"),
     ]
-    paste += [f"floor = {floor}"] * (floor is not None)
+    if floor is not None:
+        paste.append(f"floor = {floor}")
     tests = {"normal_sizes": fit.normal_sizes, "random_times": fit.random_times}
     more = {"shocks": len(fit.sizes), "time_unit": unit, "p_values": tests}
     return _fitted("shock", notes, stated, confidence, charts, paste, more)

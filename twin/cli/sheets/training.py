@@ -11,7 +11,7 @@ from twin.learned.ewma import TrainedEwma
 from twin.learned.sensor import TrainedSensor
 from twin.learned.trained import FleetModel
 from twin.learned.wtte import TrainedWtte
-from twin.prose import duration, figure
+from twin.prose import count, duration, figure
 
 _FEW_FAILURES = 20
 
@@ -67,7 +67,7 @@ def _notes(model: FleetModel[Any], cohort: Cohort, out: Path) -> list[str]:
     failed = sum(each.failed for each in cohort.courses)
     notes = [
         f"Saved {model.kind} to {out}, from {len(cohort.courses)} histories, {failed} to failure, "
-        f"in {regimes} operating regime{'s' * (regimes > 1)}.",
+        f"in {count(regimes, 'operating regime')}.",
         f"It reads {', '.join(cohort.signals)}, every {duration(schedule.period, schedule.unit)}.",
     ]
     for reason in dict.fromkeys(cohort.left_out.values()):

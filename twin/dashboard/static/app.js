@@ -56,7 +56,14 @@ function showHealth() {
   if (!subscription.active) {
     const cause = subscription.fault ?? "still connecting";
     return showStatus("danger", shards ? "✕ Incomplete" : "✕ No broker", [
-      [h("b", {}, shards ? "Some assets are missing or out of date: " : "No samples are arriving: "), `${cause}.`],
+      [
+        h(
+          "b",
+          {},
+          shards ? "Some assets are missing or out of date: " : "No samples are arriving: ",
+        ),
+        `${cause}.`,
+      ],
     ]);
   }
   const waiting = Object.entries(sinks).filter(([, sink]) => sink.fault);

@@ -220,7 +220,7 @@ class Mission(HealthModel):
             return []
         first, self._watch.in_bounds = self._watch.in_bounds >= _CALM, 0
         message = f"{self._describe(point)} is out of bounds, and taken for a sensor's fault."
-        return [Alert("out-of-bounds", age, message)] * first
+        return [Alert("out-of-bounds", age, message)] if first else []
 
     def _flag(self, row: list[float]) -> None:
         """A full list is halved: of two missions with like damage, one comes to stand for both."""

@@ -69,11 +69,9 @@ def decide(
     if verdict and profile.policy.prevents:
         action, time, reason = "replace", 0.0, f"Replace now: {verdict}."
     elif due is not None and standing <= time:
-        eased = time > standing + _EASED * profile.step
-        hint = (
-            "; the forecast has since eased, and the event 'repaired' would decide afresh" * eased
-        )
-        action, time, reason = "replace", standing, f"{stands}; {chance}{hint}."
+        if time > standing + _EASED * profile.step:
+            chance += "; the forecast has since eased, and the event 'repaired' would decide afresh"
+        action, time, reason = "replace", standing, f"{stands}; {chance}."
     elif due is not None or time < max(profile.step, profile.policy.notice):
         action = "replace"
         why = "it reaches its damage threshold" if limited else "running longer would cost more"

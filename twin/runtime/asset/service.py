@@ -237,9 +237,8 @@ class Service:
             age=late,
             stage=old.stage,
         )
-        if (
-            old.spare == "ordered" and old.spare_due > age + self._timebase.step
-        ):  # so another was used
+        another_was_used = old.spare_due > age + self._timebase.step
+        if old.spare == "ordered" and another_was_used:
             self.part.spare, self.part.spare_due = "ordered", old.spare_due - age + late
         self._retired_models = {}
         for model in self.models.values():

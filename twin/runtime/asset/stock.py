@@ -68,14 +68,11 @@ class Stock:
         if part.spare == "arrived":
             return Order("arrived")
         if part.spare == "ordered":
-            late = part.spare_due - age - min(decision.replace_in, 1e300)
-            clause = f"the spare is due {duration(late, unit)} later" * (late > self._profile.step)
-            return Order(
-                "ordered",
-                clause="the spare is overdue"
-                if part.spare_due < age - self._profile.step
-                else clause,
-            )
+            if part.spare_due < age - self._profile.step:
+                return Order("ordered", clause="the spare is overdue")
+            if (late := part.spare_due - age - decision.replace_in) > self._profile.step:
+                return Order("ordered", clause=f"the spare is due {duration(late, unit)} later")
+            return Order("ordered")
         need = min(
             decision.replace_in, self._spares.arrival(decision.life) if decision.life else math.inf
         )

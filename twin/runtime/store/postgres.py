@@ -135,8 +135,9 @@ class PostgresStore(Store):
                     self._db.rollback()
 
     def _check_epoch(self, *, lock: bool) -> None:
+        query = "SELECT epoch FROM owner FOR SHARE" if lock else "SELECT epoch FROM owner"
         try:
-            found = self._db.execute("SELECT epoch FROM owner" + " FOR SHARE" * lock).fetchone()
+            found = self._db.execute(query).fetchone()
         except psycopg.errors.UndefinedTable:
             found = None  # its assets have been moved
         if found != (self.epoch,):
