@@ -44,6 +44,7 @@ class Plant:
         self.states: dict[str, Mapping[str, Any]] = {}
         """What the crew last heard of each asset."""
         self._installed: dict[str, int] = {}
+        self._replaced: dict[str, int] = {}  # the number of the last life that the crew ended
         self._orders: dict[str, int] = {}
         self._wanted: set[str] = set()
         self._spares: dict[str, int] = {}
@@ -55,18 +56,20 @@ class Plant:
             return
         self.states[asset] = state
         if decision["action"] == "replace":
-            self._plan(asset, state["time"], decision["replace_at"])
+            self._plan(asset, state, decision["replace_at"])
         if decision.get("spare") == "order" and parse_time(state["time"]) > self._installed[asset]:
             self._wanted.add(asset)
 
     def hear_group(self, decision: Mapping[str, Any]) -> None:
         for asset in decision["renew"]:
             if asset in self._installed:
-                self._plan(asset, decision["members"][asset]["time"], decision["replace_at"])
+                self._plan(asset, decision["members"][asset], decision["replace_at"])
 
-    def _plan(self, asset: str, decided: str, due: str | None) -> None:
-        if parse_time(decided) > self._installed[asset]:
-            time = parse_time(due or decided)
+    def _plan(self, asset: str, basis: Mapping[str, Any], due: str | None) -> None:
+        """A new part's first samples can overtake the event, and get the old part's verdict."""
+        gone = basis["life"] == self._replaced.get(asset)
+        if parse_time(basis["time"]) > self._installed[asset] and not gone:
+            time = parse_time(due or basis["time"])
             self._orders[asset] = min(time, self._orders.get(asset, time))
 
     def run_hour(self) -> Iterator[Report]:
@@ -93,6 +96,8 @@ class Plant:
         )
         if self._spares.get(asset, math.inf) <= self.time + HOUR:
             del self._spares[asset]
+        if event == "replaced" and asset in self.states:
+            self._replaced[asset] = self.states[asset]["life"]
         machine.renew()
         return self._install(asset, event)
 

@@ -47,6 +47,7 @@ def test_the_crew_obeys_at_the_time_given_and_ignores_an_order_for_an_earlier_pa
     plant = Plant(fans(1, seed=0), start=0)
     order = {
         "asset": "fan-1",
+        "life": 1,
         "time": 3600,
         "decision": {"action": "replace", "replace_at": 5 * 3600},
     }
@@ -55,7 +56,7 @@ def test_the_crew_obeys_at_the_time_given_and_ignores_an_order_for_an_earlier_pa
         events += [
             json.loads(each.payload) for each in plant.run_hour() if each.channel == "events"
         ]
-        plant.hear(order)
+        plant.hear(order | {"time": plant.time / 1e6})  # the new part's samples came first
     assert [(each["event"], each["time"]) for each in events] == [
         ("installed", "1970-01-01T00:00:00Z"),
         ("replaced", "1970-01-01T05:00:00Z"),
