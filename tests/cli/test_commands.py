@@ -131,3 +131,12 @@ def test_files_that_part_in_the_hour_that_autumn_repeats(twin, tmp_path):
         write(tmp_path / name, "time,stress", [f"2026-10-25 {at}" for at in times], swings(3))
     state = json.loads(twin("replay plant.toml a b --asset fan-1 --zone Europe/Berlin --json").out)
     assert (state["samples"], state["age"]) == (6, 6000)
+
+
+def test_check_points_out_a_signal_that_is_scaled_twice(twin, tmp_path):
+    config = tmp_path / "plant.toml"
+    feed = '[feeds.gauges]\ntopic = "plant/{asset}"\nsignals.stress.scale = 0.21\n'
+    config.write_text(feed + config.read_text())
+    assert "twice" not in twin("check plant.toml").out
+    config.write_text(config.read_text().replace("curve =", "scale = 0.21\ncurve ="))
+    assert "by 0.21 in feeds.gauges, then by 0.21 in models.fatigue" in twin("check plant.toml").out

@@ -1,5 +1,6 @@
 """`twin init` and `twin check`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,8 @@ from twin.errors import UserError
 from twin.prose import duration
 
 if TYPE_CHECKING:
-    from twin.config import Config
+    from twin.config import Config, Profile
+    from twin.config.signals import Conditioning
     from twin.models.base import ModelSettings
 
 TEMPLATE = Path(__file__).with_name("twin.toml")
@@ -54,6 +56,8 @@ def check(path: ConfigPath = DEFAULT_CONFIG) -> None:
         example = "".join(f', "{signal}": 81.2' for signal in profile.shown_signals)
         print(f"  topic     {mqtt.topics.of('ASSET', 'samples')}, for {', '.join(profile.assets)}")
         print(f'  payload   {{"time": "2026-03-01T12:00:00Z"{example}}}')
+        for note in _scaled_twice(config, profile):
+            print(f"  note      {note}")
         if not profile.policy.prevents:
             print("  note      At these costs no replacement pays, so none will ever be planned.")
     for name, group in config.groups.items():
@@ -62,6 +66,25 @@ def check(path: ConfigPath = DEFAULT_CONFIG) -> None:
     for name, line in config.lines.items():
         topic = mqtt.topics.of_whole("lines", name)
         print(f"Line {name}, of {len(line.stages)} stages, decides on {topic}.")
+
+
+def _scaled_twice(config: "Config", profile: "Profile") -> Iterator[str]:
+    """It is allowed, but more often the same conversion written in two places."""
+    from twin.models.stress_life import StressLifeSettings
+
+    for name, model in profile.models.items():
+        if not isinstance(model, StressLifeSettings) or not model.signal or model.scale == 1:
+            continue
+        before: dict[str, Conditioning | None] = {
+            f"feeds.{key}": feed.signals.get(model.signal) for key, feed in config.feeds.items()
+        }
+        before["sensors"] = profile.sensors.get(model.signal)
+        for place, earlier in before.items():
+            if earlier and earlier.scale != 1:
+                yield (
+                    f"{model.signal} is scaled twice: by {earlier.scale:g} in {place}, "
+                    f"then by {model.scale:g} in models.{name}."
+                )
 
 
 def _check_fed(config: "Config", settings: "ModelSettings") -> None:

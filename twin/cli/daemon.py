@@ -94,7 +94,11 @@ def status(
         for line in remote.joint_decisions(config):
             print(line)
     else:
-        print(f"No data yet. Send samples to {config.mqtt.topics.of('ASSET', 'samples')}.")
+        topics = (
+            config.mqtt.topics.of("ASSET", "samples"),
+            *(x.topic for x in config.feeds.values()),
+        )
+        print(f"No data yet. Send samples to {' or '.join(topics)}.")
     for fault in remote.faults(config):
         warn(fault)
 

@@ -49,7 +49,7 @@ def faults(config: Config) -> list[str]:
         found.append("messages come faster than they can be applied, so these states lag")
     for name, count in health["totals"].items():
         if count and name not in ("messages", "samples"):
-            found.append(f"{count:,} {name.replace('_', ' ')} since the start; the log says why")
+            found.append(f"{name.replace('_', ' ')} since the start: {count:,}; the log says why")
     return found
 
 
