@@ -10,7 +10,7 @@ from twin.settings import Settings
 
 
 class Cluster(Settings):
-    shards: Annotated[int, Field(ge=1, le=1000, strict=True)]
+    shards: Annotated[int, Field(ge=1, le=1000)]
     database: SecretStr
     password: SecretStr | None = None
     """The database's."""
