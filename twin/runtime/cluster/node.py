@@ -60,11 +60,11 @@ def joined(settings: Cluster) -> Iterator[None]:
             settings.head, _node_ip_address=host, log_to_driver=False, logging_level=logging.ERROR
         )
     signal.signal(signal.SIGTERM, on_sigterm)
-    try:
-        with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):  # Ray's own remarks
+    with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):  # Ray's own remarks
+        try:
             yield
-    finally:
-        ray.shutdown()
+        finally:
+            ray.shutdown()
 
 
 @contextmanager
