@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from twin.folders import kind_in, save_model
 from twin.surrogates.reliability import judge_lognormal
 
 STUDY = """
@@ -105,6 +106,7 @@ def test_training_from_a_table_reports_its_cross_validated_error(twin, kind, lea
             "should be different names",
         ),
         ("train kcnn --study study.toml --runs 500 --out m", "within the simulator's budget"),
+        ("train kriging --study study.toml --out runs.csv/m", "--out: cannot make a folder"),
         ("reliability study.toml --surrogate absent", "`twin train` writes a model"),
         ("reliability study.toml --truncate 95", "between 0 and 1"),
         ("reliability plant.toml", "unknown key 'profiles'"),
@@ -114,6 +116,15 @@ def test_a_users_mistake_exits_2_with_one_message(twin, line, cause):
     output = twin(line, status=2)
     assert (output.out, output.err.count("\n")) == ("", 1)
     assert cause in output.err
+
+
+def test_a_surrogate_replaces_a_surrogate_but_no_other_model(twin, tmp_path):
+    line = "train kriging runs.csv --inputs speed,heat --target N --out model"
+    save_model(tmp_path / "model", {"kind": "wtte"})
+    assert "holds a wtte model" in twin(line, status=2).err
+    save_model(tmp_path / "model", {"kind": "kcnn"})
+    twin(line)
+    assert kind_in(tmp_path / "model") == "kriging"
 
 
 def test_check_finds_a_mission_models_missing_parts(twin, tmp_path):

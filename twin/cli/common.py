@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import signal
 import sys
 import threading
@@ -26,6 +27,7 @@ JsonReport = Annotated[bool, typer.Option("--json", help="Print the result as JS
 HtmlReport = Annotated[
     Path | None, typer.Option("--report", metavar="FILE.html", help="Also write it with charts.")
 ]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Where to save it.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32, help="The same seed gives the same result.")]
 
 
@@ -76,6 +78,17 @@ def check_report(path: Path | None) -> None:
     """Before the work, so that none is wasted."""
     if path and (path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir()):
         raise UserError("--report should be a .html file in a folder that exists")
+
+
+def check_out(out: Path, *kinds: str) -> None:
+    """Before the work, so that none is wasted. Only a model of these kinds may be replaced."""
+    from twin.folders import kind_in
+
+    if (other := kind_in(out)) not in (None, *kinds):
+        raise UserError(f"--out: {out} holds a {other} model; give another folder, or remove it")
+    nearest = next(each for each in (out.absolute(), *out.absolute().parents) if each.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise UserError(f"--out: cannot make a folder {out}, as {nearest} is no folder to write in")
 
 
 def stop_on_signal() -> threading.Event:

@@ -1,6 +1,5 @@
 """`twin train wtte`, `bilstm` and `ewma`."""
 
-import os
 from enum import StrEnum
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin.cli.common import JsonReport, Seed, check_positive, listed, progress_bar
+from twin.cli.common import JsonReport, Out, Seed, check_out, check_positive, listed, progress_bar
 from twin.cli.reading import EventColumn, histories, reads_histories, records
 from twin.errors import UserError
 
@@ -22,7 +21,6 @@ class Unit(StrEnum):
     cycle, s, min, h, d = "cycle", "s", "min", "h", "d"
 
 
-Out = Annotated[Path, typer.Option(metavar="DIR", help="Where to save it.")]
 Signals = Annotated[
     str | None, typer.Option(metavar="A,B", help="[default: every other column of numbers]")
 ]
@@ -70,7 +68,7 @@ def wtte(
     sizes = [each.strip() for each in dense.split(",")]
     if not all(each.isdecimal() and 0 < int(each) <= 512 for each in sizes):
         raise UserError("--dense should be sizes from 1 to 512, such as 10,20,10,5")
-    _check_out(out, "wtte")
+    check_out(out, "wtte")
     how = Preparation(time_unit.value, period, regimes, listed("--conditions", conditions), seed)
     cohort = Cohort.of(
         histories(recording, how.unit, listed("--signals", signals) or None, event_column),
@@ -114,7 +112,7 @@ def bilstm(
     stride = stride or (1 if half % 2 else half // 2)
     if window % 2 == 0 or half % stride:
         raise UserError("--window should be odd, and --stride should divide half of one less")
-    _check_out(out, "bilstm")
+    check_out(out, "bilstm")
     stretches = [Stretch.of(each, names, target) for each in records(recording, [*names, target])]
     design = SensorDesign(
         names, target, window, stride, hidden, dropout, members, steps, slope, seed
@@ -151,7 +149,7 @@ def ewma(
     from twin.learned.ewma_fitting import ChartDesign, train_ewma
 
     check_positive(period=period, limit=limit, baseline=baseline, weight=weight)
-    _check_out(out, "ewma")
+    check_out(out, "ewma")
     how = Preparation(time_unit.value, period, regimes, listed("--conditions", conditions), seed)
     cohort = Cohort.of(
         histories(recording, how.unit, listed("--signals", signals) or None, event_column), how
@@ -172,17 +170,6 @@ def need_torch() -> None:
             "training this model needs torch, which the extra `learn` brings: "
             "run pip install '.[learn]' in the folder of phm-twin"
         )
-
-
-def _check_out(out: Path, kind: str) -> None:
-    """Before the work, so that none is wasted."""
-    from twin.folders import kind_in
-
-    if (other := kind_in(out)) not in (None, kind):
-        raise UserError(f"--out: {out} holds a {other} model; give another folder, or remove it")
-    nearest = next(each for each in (out.absolute(), *out.absolute().parents) if each.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise UserError(f"--out: cannot make a folder {out}, as {nearest} is no folder to write in")
 
 
 def _finish(model: "TrainedModel[Any]", out: Path, sheet: "Sheet", as_json: bool) -> None:

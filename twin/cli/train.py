@@ -9,7 +9,7 @@ import typer
 
 from connectors.files.options import FileOptions
 from twin.cli import learn
-from twin.cli.common import JsonReport, Seed
+from twin.cli.common import JsonReport, Out, Seed, check_out, listed
 from twin.cli.reading import Decimal, Encoding, SheetName
 from twin.errors import UserError
 
@@ -29,7 +29,7 @@ _FEWEST = 6
 
 def surrogate(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to save it.")],
+    out: Out,
     files: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE...]", help="Tables of results.")
     ] = None,
@@ -59,6 +59,7 @@ def surrogate(
         raise UserError("give either FILE... with --inputs, or --study (and optionally --runs)")
     if members > 1 and kind != "egcnn":
         raise UserError("--members is for egcnn")
+    check_out(out, *KINDS)
 
     def fit(points: "Floats", values: "Floats") -> "Surrogate":
         if kind == "egcnn":
@@ -68,9 +69,9 @@ def surrogate(
     if study:
         names, model = _from_study(study, fit, runs, members, seed)
     else:
-        names = [name.strip() for name in str(inputs).split(",")]
-        if len({*names, target, "life"} - {""}) != len(names) + len({target, "life"}):
-            raise UserError("--inputs should be different names, and not that of the target")
+        names = listed("--inputs", inputs)
+        if target in names or "life" in names:
+            raise UserError("--inputs should name neither the target nor 'life'")
         columns = {} if target == "life" else {"life": target}
         options = FileOptions(columns=columns, decimal=decimal, encoding=encoding, sheet=sheet)
         results = read_runs(files or [], names, options=options)
