@@ -36,6 +36,8 @@ def sheet_lines(file: IO[bytes], sheet: str | None) -> Iterator[str]:
         ]
     except Exception as error:  # the library raises whatever its parsers do
         raise FileError(f"this is neither text nor an xlsx workbook ({error!r:.100})") from None
+    if not used:
+        raise FileError("no sheet of this workbook has data in its first rows")
     if sheet not in used and (sheet or len(used) != 1):
         raise FileError(f"choose one of the sheets {', '.join(used)} with --sheet")
     try:

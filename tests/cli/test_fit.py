@@ -130,6 +130,7 @@ def test_an_s_n_curve_is_the_regression_and_run_outs_lengthen_it(twin, public_da
         ("sn", "s,n\n10,1000\n20,5000\n30,9000\n40,9500", "do not clearly fall"),
         ("gamma", "hours,wear\n0,0\n1,1\n2,2\n3,3\n4,4", "not all at one rate"),
         ("gamma", "wear\n0\n1\n3\n4", "no column holds the time"),
+        ("shock --limit nan", "time,g\n0,5\n9,7", "--limit should be a finite number"),
         ("shock", "time,g\n0,5\n9,7", "it takes 5 shocks"),
     ],
 )

@@ -103,6 +103,7 @@ def test_a_warranty_from_a_reliability_study(twin, tmp_path):
             f"age-replacement {PART} --failure-cost 9 --sweep ag=1,2",
             "the nearest valid key is 'age'",
         ),
+        (f"age-replacement {PART} --failure-cost 9 --sweep age=1,inf --json", "finite values"),
         ("minimal-repair --preventive-cost 1 --failure-cost 2", "needs either a life"),
         (
             "minimal-repair --life weibul:shape=2 --preventive-cost 1 --failure-cost 2",

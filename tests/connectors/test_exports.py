@@ -76,6 +76,12 @@ def test_typed_tables_keep_their_dates_and_missing_values(tmp_path, kind):
     np.testing.assert_array_equal(values, table["stress"])
 
 
+def test_an_empty_workbook_is_said_to_be(tmp_path):
+    pd.DataFrame().to_excel(path := tmp_path / "a.xlsx")
+    with pytest.raises(FileError, match="no sheet of this workbook has data"):
+        read(path)
+
+
 def test_a_workbook_of_several_sheets_asks_which(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
         for number, name in enumerate(["north", "south"]):

@@ -1,5 +1,6 @@
 """`twin fit`."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -133,6 +134,8 @@ def shock(
     from twin.cli.sheets.fits import fitted_shocks
 
     check_report(report)
+    if limit is not None and not math.isfinite(limit):
+        raise UserError("--limit should be a finite number")
     paths, signal, unit = _paths(recording, signal, time_unit)
     _show(fitted_shocks(paths, signal, floor, limit, unit, confidence), report, as_json)
 

@@ -1,6 +1,7 @@
 """Solving a problem again with one of its numbers changed."""
 
 import copy
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,8 @@ def swept(
         )
     except ValueError:
         raise UserError(f"--sweep should be KEY or KEY=1,2,3, not {sweep!r}") from None
+    if not all(map(math.isfinite, values)):
+        raise UserError(f"--sweep should have finite values, not {sweep!r}")
 
     rows: list[dict[str, Any]] = []
     for value in values:
@@ -67,9 +70,8 @@ def swept(
 
 
 def _pairs(rows: list[dict[str, Any]], key: str) -> tuple[list[float], list[float]]:
-    return [row["value"] for row in rows], [
-        float("nan" if row[key] is None else row[key]) for row in rows
-    ]
+    results = [math.nan if row[key] is None else row[key] for row in rows]
+    return [row["value"] for row in rows], results
 
 
 def _numbers(data: Any, place: str = "") -> Iterator[tuple[str, float]]:
@@ -82,7 +84,8 @@ def _numbers(data: Any, place: str = "") -> Iterator[tuple[str, float]]:
 
 
 def _with(data: dict[str, Any], key: str, value: float) -> dict[str, Any]:
-    table: Any = (changed := copy.deepcopy(data))
+    changed = copy.deepcopy(data)
+    table: Any = changed
     *path, last = key.split(".")
     try:
         for name in path:
