@@ -40,9 +40,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --no-deps pysparkplug
 	touch $@ .venv/installed
 
-.venv/installed-wheel:
-	PYTHON=$(PYTHON) .ci/wheel
-
-bench: .venv/installed-dev
+.venv/installed-bench: .venv/installed-dev
 	$(INSTALL) '.[bench]'
 	touch $@
