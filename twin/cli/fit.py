@@ -162,7 +162,7 @@ def _paths(
 
 
 def _show(fitted: "Fitted", report: Path | None, as_json: bool) -> None:
-    from twin.cli.tables import present
+    from twin.cli.sheets.output import present
 
     present(*fitted, report, as_json)
 

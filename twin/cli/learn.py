@@ -173,7 +173,7 @@ def need_torch() -> None:
 
 
 def _finish(model: "TrainedModel[Any]", out: Path, sheet: "Sheet", as_json: bool) -> None:
-    from twin.cli.tables import present
+    from twin.cli.sheets.output import present
 
     model.save(out)
     present(sheet, {"kind": model.kind, **model.card.model_dump()}, None, as_json)

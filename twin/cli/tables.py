@@ -1,10 +1,8 @@
-"""States and results, for people. Every cell is `Text`, so no user's words are read as markup."""
+"""States, for people. Every cell is `Text`, so no user's words are read as markup."""
 
-import json
 import math
 import sys
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -12,7 +10,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from twin.dashboard.sheet import Sheet
 from twin.prose import duration, figure
 from twin.runtime.outputs import greatest_damage
 from twin.timebase import SECONDS
@@ -96,30 +93,3 @@ def _urgency(state: State) -> tuple[int, float]:
     seconds = SECONDS.get(state["time_unit"], 1)
     time = math.inf if decision["replace_in"] is None else decision["replace_in"] * seconds
     return list(_STYLES).index(decision["action"]), time
-
-
-def print_sheet(sheet: Sheet) -> None:
-    out = console()
-    for note in sheet.notes:
-        out.print(Text(note), soft_wrap=True)
-    for each in sheet.tables:
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        for at, heading in enumerate(each.columns):
-            worded = any(len(row[at]) > 24 for row in each.rows)
-            table.add_column(Text(heading), justify="left" if not at or worded else "right")
-        for row in each.rows:
-            table.add_row(*map(Text, row))
-        out.print(Text(f"\n{each.title}", "bold"))
-        out.print(table)
-    if sheet.paste:
-        print(f"\n# For the model's table in the configuration:\n{sheet.paste}")
-
-
-def present(sheet: Sheet, data: Mapping[str, Any], report: Path | None, as_json: bool) -> None:
-    """A result, in whichever forms were asked for."""
-    if as_json:
-        print(json.dumps(data, allow_nan=False))
-    else:
-        print_sheet(sheet)
-    if report:
-        sheet.write(report)

@@ -55,7 +55,7 @@ def evaluate(
 ) -> None:
     """Judge forecasts on histories whose ends are known, and that no model learned from."""
     from twin.cli.sheets.evaluation import evaluation_sheet
-    from twin.cli.tables import present
+    from twin.cli.sheets.output import present
     from twin.learned.histories import read_truths
     from twin.trials.evaluation import Evaluation
     from twin.trials.tracks import follow
@@ -94,7 +94,7 @@ def backtest(
 ) -> None:
     """What obeying the twin would have cost on lives that ran to failure, beside other policies."""
     from twin.cli.sheets.backtest import backtest_sheet
-    from twin.cli.tables import present
+    from twin.cli.sheets.output import present
     from twin.runtime.outputs import known
     from twin.trials.backtest import best_fixed_age, compared, contenders
     from twin.trials.simulated import simulated_histories, under_minimal_repair
@@ -105,7 +105,7 @@ def backtest(
         raise UserError("give either FILE... or --simulate KIND")
     profile = _profile(path, profile_name)
     machines = fleets()[simulate](parts, seed) if simulate else {}
-    if simulate:
+    if simulate:  # a second set, as this wears them out and minimal repair needs them new
         lives = simulated_histories(fleets()[simulate](parts, seed), profile)
     else:
         lives = _failed_histories(recording, profile, event_column)

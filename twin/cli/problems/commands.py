@@ -16,7 +16,7 @@ from twin.cli.common import HtmlReport, JsonReport, check_report
 from twin.cli.problems import PROBLEMS
 from twin.cli.problems.base import Answer, Problem
 from twin.cli.problems.sweep import swept
-from twin.cli.tables import present
+from twin.cli.sheets.output import present
 from twin.config.loading import read_toml
 from twin.errors import UserError
 from twin.settings import Settings, explain
