@@ -30,9 +30,8 @@ class Breaker:
         while len(wear) < SAMPLES_PER_HOUR and not part.broken:
             part.age += interval
             part.damage += rng.gamma(SHAPE * interval, SCALE)
-            current = rng.normal(SHOCK_MEAN, SHOCK_DEVIATION) * (
-                rng.random() < SHOCK_RATE * interval
-            )
+            size = rng.normal(SHOCK_MEAN, SHOCK_DEVIATION)
+            current = size if rng.random() < SHOCK_RATE * interval else 0.0
             if current:
                 if current > SHOCK_LIMIT or part.age - self._last_shock < RECOVERY:
                     part.capacity = part.damage

@@ -19,14 +19,14 @@ class Tool:
     unit = "cycle"
 
     def __init__(self, seed: np.random.SeedSequence, pace: float = 1.0) -> None:
-        self._duty = pace
+        self._median_pace = pace
         self._material, self._work = map(np.random.default_rng, seed.spawn(2))
         self.passes = 0
         self.renew()
 
     def renew(self) -> None:
         self.part = Part(capacity=WEAR_LIMIT)
-        self._pace = self._duty * self._material.lognormal(0, 0.25)
+        self._pace = self._median_pace * self._material.lognormal(0, 0.25)
         self._edge = self._material.normal(1, 0.015)
 
     def cut(self) -> dict[str, float]:

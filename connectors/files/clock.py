@@ -66,7 +66,8 @@ class Clock:
         self._format = self._format or self._guess_format(cells)
         if self._format in _UNITS:
             numbers = read_numbers(cells, self._decimal)
-            times = (numbers - _EXCEL_EPOCH * (self._format == "excel")) * _UNITS[self._format]
+            epoch = _EXCEL_EPOCH if self._format == "excel" else 0
+            times = (numbers - epoch) * _UNITS[self._format]
         else:
             times = _dates(cells, self._format)
             if self._zone and not _ZONED.search(cells[0].strip()):

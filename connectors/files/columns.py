@@ -91,8 +91,10 @@ def _find_time(layout: Layout, free: Sequence[int]) -> tuple[int, ...]:
     named = [at for at in named if len(layout.names[at].split()[0]) > 2 or at in rising]
     unix = [at for at in rising if re.match(r"1\d{9}", firsts[at])]
     leading = [0] if not layout.names and layout.width > 1 and 0 in rising else []
-    preferred = [at for at in named if at in moments], [at for at in named if at not in dates]
-    return tuple([*preferred[0], *preferred[1], *moments, *dates, *unix, *leading][:1])
+    named_moments = [at for at in named if at in moments]
+    named_others = [at for at in named if at not in dates]
+    best_first = *named_moments, *named_others, *moments, *dates, *unix, *leading
+    return best_first[:1]
 
 
 def _rises(cells: Sequence[str]) -> bool:

@@ -48,7 +48,7 @@ class Layout:
 
     def describe(self) -> str:
         if not self.names:
-            return f"it has no header, and {self.width} column{'s' * (self.width > 1)}"
+            return f"it has no header, and {self.width} column{'s' if self.width > 1 else ''}"
         return f"its columns are {', '.join(self.names):.400}"
 
 

@@ -25,9 +25,10 @@ def declared_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    return {(False, True): "utf-16-le", (True, False): "utf-16-be"}.get(
-        (head[0:4:2] == b"\0\0", head[1:4:2] == b"\0\0")
-    )
+    even_zero, odd_zero = head[0:4:2] == b"\0\0", head[1:4:2] == b"\0\0"
+    if even_zero == odd_zero:
+        return None
+    return "utf-16-be" if even_zero else "utf-16-le"
 
 
 def open_lines(raw: io.FileIO, options: FileOptions) -> Iterator[str]:

@@ -41,7 +41,7 @@ def check(path: ConfigPath = DEFAULT_CONFIG) -> None:
                 raise UserError(f"{path}: profiles.{name}.models.{model}: {error}") from None
     mqtt = config.mqtt
     print(f"{path} is valid.")
-    print(f"  broker    {mqtt.broker}{' (embedded)' * mqtt.runs_broker}")
+    print(f"  broker    {mqtt.broker}{' (embedded)' if mqtt.runs_broker else ''}")
     print(f"  store     {config.cluster.shown_database if config.cluster else config.store.path}")
     if config.cluster:
         routed = "; patterns and feeds pass a router" if config.patterns or config.feeds else ""

@@ -171,8 +171,10 @@ def records(
     from twin.learned.histories import read_histories
 
     options = replace(recording.options, event_column=event_column)
-    for name in {*RESERVED} & {*(signals or [])}:
-        raise UserError(f"{name!r} says when a sample was taken, and cannot name a signal")
-    for name in options.columns.keys() - {*(signals or options.columns), *optional, "cycle"}:
-        raise UserError(f"--column: {name!r} is not among the signals")
+    for name in signals or []:
+        if name in RESERVED:
+            raise UserError(f"{name!r} says when a sample was taken, and cannot name a signal")
+    for name in options.columns:
+        if signals and name not in (*signals, *optional, "cycle"):
+            raise UserError(f"--column: {name!r} is not among the signals")
     return read_histories(recording.paths, options, signals, optional=optional, unless=unless)

@@ -2,13 +2,12 @@
 
 import dataclasses
 import json
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin.cli.common import JsonReport
+from twin.cli.common import JsonReport, check_positive
 from twin.errors import UserError
 from twin.prose import figure
 
@@ -44,8 +43,7 @@ def reliability(
 
     if truncate is not None and not 0 < truncate < 1:
         raise UserError("--truncate should be between 0 and 1, like 0.95")
-    if cycles is not None and not 0 < cycles < math.inf:
-        raise UserError("--cycles should be positive")
+    check_positive(cycles=cycles)
     study = load_settings(path, Study)
     if surrogate:
         model = Trained.load(surrogate, list(study.inputs)).surrogate

@@ -44,7 +44,7 @@ def joint_decisions(config: Config) -> Iterator[str]:
 def faults(config: Config) -> list[str]:
     health = _get(config, "/healthz")
     links = [health["subscription"], *health["sinks"].values()]
-    found = list({link["fault"]: None for link in links if link["fault"]})
+    found = list(dict.fromkeys(link["fault"] for link in links if link["fault"]))
     if health.get("overloaded"):
         found.append("messages come faster than they can be applied, so these states lag")
     for name, count in health["totals"].items():

@@ -32,7 +32,7 @@ class Outcomes(NamedTuple):
     def perfect(cls, tracks: Sequence[Track], policy: Policy) -> Self:
         """A planned replacement at the very end of each life."""
         lives = np.array([each.life for each in tracks])
-        return cls(lives, 0 * lives, np.full_like(lives, policy.preventive_cost))
+        return cls(lives, np.zeros_like(lives), np.full_like(lives, policy.preventive_cost))
 
     @property
     def cost_rate(self) -> float:

@@ -29,7 +29,7 @@ class Track:
     without_forecast: int = 0
     """Steps before the failure at which the twin was waiting, or foresaw no end."""
     outside_training: bool = False
-    """Whether a model said that its signals were."""
+    """Whether a model said that its signals left the range it was trained on."""
     _planned: float = math.inf
     _forecasts: dict[float, Floats] = field(default_factory=dict)
 
@@ -39,8 +39,8 @@ class Track:
             return
         self._planned = age + decision.replace_in
         if decision.action == "replace" and age < self.replaced_at:
-            due = age + decision.replace_in
-            self.replaced_at = min(self.replaced_at, math.floor(due) if self.by_cycle else due)
+            due = math.floor(self._planned) if self.by_cycle else self._planned
+            self.replaced_at = min(self.replaced_at, due)
         if self.life == math.inf:
             return
         if decision.life is None or decision.life.mean == math.inf:

@@ -1,5 +1,7 @@
 """How often to inspect a group, and who to renew together."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Annotated, Any, Self
 
@@ -63,38 +65,44 @@ class GroupProblem(Problem, GroupTerms, Members):
                 f"Inspect every {figure(best.interval)}. When one has failed, also renew those "
                 f"above {best.threshold:.0%} of their limit, which saves {saving:.1%}."
             )
-        nearest = min((each.interval for each in plan.tried), key=lambda x: abs(x - best.interval))
-        level = min(
-            (each.threshold for each in plan.tried),
-            key=lambda x: abs(min(x, 9) - min(best.threshold, 9)),
-        )
-        across = [each for each in plan.tried if each.threshold == level]
-        up = [each for each in plan.tried if each.interval == nearest and each.threshold <= 1]
-        cost, hint = (
-            Axis("Cost rate", range=(0, 3 * best.cost_rate)),
-            "From the wide, short search.",
-        )
-        charts = [
-            Chart(
-                "Inspection interval",
-                hint,
-                Axis("Interval", log=True),
-                cost,
-                [line("Cost rate", [x.interval for x in across], [x.cost_rate for x in across])],
-            ),
-            Chart(
-                "Threshold",
-                hint,
-                Axis("Share of the limit", share=True),
-                cost,
-                [line("Cost rate", [x.threshold for x in up], [x.cost_rate for x in up])],
-            ),
-        ]
+        charts = _charts(best, plan.tried)
         sheet = Sheet(
             "Group", [summary, *plan.notes], [table_of("Policies", "Policy", rows)], charts
         )
         data = rows["best"] | {"saving": saving, "policies": rows, "notes": plan.notes}
         return Answer(sheet, data, ("interval", "threshold", "cost_rate", "saving"))
+
+
+def _charts(best: Outcome, tried: Sequence[Outcome]) -> list[Chart]:
+    """The cost along each of the two choices, with the other near its best."""
+    nearest = min((each.interval for each in tried), key=lambda x: abs(x - best.interval))
+    levels = [each.threshold for each in tried]
+    # An infinite threshold is at no finite distance, even from itself.
+    level = (
+        max(levels)
+        if math.isinf(best.threshold)
+        else min(levels, key=lambda x: abs(x - best.threshold))
+    )
+    across = [each for each in tried if each.threshold == level]
+    up = [each for each in tried if each.interval == nearest and each.threshold <= 1]
+    cost = Axis("Cost rate", range=(0, 3 * best.cost_rate))
+    hint = "From the wide, short search."
+    return [
+        Chart(
+            "Inspection interval",
+            hint,
+            Axis("Interval", log=True),
+            cost,
+            [line("Cost rate", [x.interval for x in across], [x.cost_rate for x in across])],
+        ),
+        Chart(
+            "Threshold",
+            hint,
+            Axis("Share of the limit", share=True),
+            cost,
+            [line("Cost rate", [x.threshold for x in up], [x.cost_rate for x in up])],
+        ),
+    ]
 
 
 def _plain(outcome: Outcome) -> dict[str, Any]:

@@ -38,9 +38,8 @@ class WarrantyProblem(Problem, WarrantyTerms):
         offers: dict[str, dict[str, Any]] = {}
         choices: dict[str, Warranties] = {}
         refusals: dict[str, None] = {}
-        for name, material in (
-            self.materials if self.life is None else {"": Material(life=self.life)}
-        ).items():
+        materials = self.materials if self.life is None else {"": Material(life=self.life)}
+        for name, material in materials.items():
             cost = {"production_cost": material.production_cost or self.production_cost}
             for kind in KINDS:
                 try:

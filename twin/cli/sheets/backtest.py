@@ -1,6 +1,6 @@
 """The result of `twin backtest`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ def backtest_sheet(
 ) -> Sheet:
     policies, level = result["policies"], f"{result['confidence']:.0%}"
 
-    def within(ends: list[float] | None, form: Any) -> str:
+    def within(ends: list[float] | None, form: Callable[[float], str]) -> str:
         return " to ".join(map(form, ends or []))
 
     rows = [
@@ -27,8 +27,8 @@ def backtest_sheet(
             within(each["interval"], figure),
             str(each["failures"]),
             figure(each["mean_service"]),
-            f"{each['twin_saves']:.1%}" if name != "twin" else "",
-            within(each["twin_saves_interval"], "{:.1%}".format) * (name != "twin"),
+            "" if name == "twin" else f"{each['twin_saves']:.1%}",
+            "" if name == "twin" else within(each["twin_saves_interval"], "{:.1%}".format),
         ]
         for name, each in policies.items()
     ]

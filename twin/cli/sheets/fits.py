@@ -1,6 +1,7 @@
 """Each `twin fit`: its figures, its sheet, and the configuration's lines."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from twin.runtime.outputs import known
 
 _TICKS = np.array([0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
 _REJECTED = 0.05
+_MOST_POINTS = 5000
 
 
 class Fitted(NamedTuple):
@@ -106,7 +108,7 @@ def fitted_wear(
         mean = duration(float(life.mean), unit)
         notes.append(f"{more['reached']} reached the limit. The mean life is {mean}.")
         drawn.append(line("Limit", [0, longest], [limit, limit]))
-    every = -(-sum(len(ages) for ages, _ in paths) // 5000)
+    every = math.ceil(sum(len(ages) for ages, _ in paths) / _MOST_POINTS)
     ages, wear = np.hstack([np.c_[np.array(each)[:, ::every], [np.nan] * 2] for each in paths])
     chart = Chart(
         "Wear", "", Axis(f"Age ({unit})"), Axis(signal), [line("Measured", ages, wear), *drawn]
