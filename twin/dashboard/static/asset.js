@@ -17,7 +17,7 @@ export function assetPage(id, refresh) {
   const wholes = h("div", { class: "cards" });
   const cards = h("div", { class: "cards" });
   const title = h("div", { class: "row" }, h("h1", { tabindex: -1 }, id), status);
-  let view, panels, shape;
+  let view, panels, shownKinds;
 
   const reportButtons = reporter(id, refresh);
 
@@ -84,7 +84,9 @@ export function assetPage(id, refresh) {
 
     fill(wholes, wholeCards(source.wholes, new Set([id])));
 
-    if (shape !== (shape = JSON.stringify(view.kinds))) {
+    const kinds = JSON.stringify(view.kinds);
+    if (kinds !== shownKinds) {
+      shownKinds = kinds;
       clear(cards);
       panels = panelsFor(view);
       cards.replaceChildren(...panels.map((panel) => panel.element));

@@ -14,7 +14,10 @@ function plotly() {
   loading ??= window.Plotly
     ? Promise.resolve()
     : new Promise((onload, fail) => {
-        const onerror = () => fail((loading = null) ?? new Error("network"));
+        const onerror = () => {
+          loading = null;
+          fail(new Error("network"));
+        };
         document.head.append(h("script", { src: "static/plotly.js", onload, onerror }));
       });
   return loading;

@@ -15,7 +15,7 @@ export function costPanel() {
   const reset = h("button", { type: "reset", hidden: true }, "Back to the real costs");
   const form = h(
     "form",
-    { onsubmit: (event) => event.preventDefault(), onreset: () => show((tried = {})) },
+    { onsubmit: (event) => event.preventDefault(), onreset: () => tryCosts({}) },
     inputs,
     verdict,
     reset,
@@ -36,6 +36,11 @@ export function costPanel() {
   let view;
   let tried = {};
 
+  function tryCosts(costs) {
+    tried = costs;
+    show();
+  }
+
   function control([name, value]) {
     const number = h("input", { type: "number", min: 0, step: "any", value });
     const slider = h("input", {
@@ -49,11 +54,11 @@ export function costPanel() {
     number.addEventListener("input", () => {
       if (!(number.valueAsNumber > 0)) return;
       slider.value = Math.log10(number.valueAsNumber / value);
-      show((tried[name] = number.valueAsNumber));
+      tryCosts({ ...tried, [name]: number.valueAsNumber });
     });
     slider.addEventListener("input", () => {
       number.value = Number((value * 10 ** slider.valueAsNumber).toPrecision(3));
-      show((tried[name] = number.valueAsNumber));
+      tryCosts({ ...tried, [name]: number.valueAsNumber });
     });
     return h("label", {}, capital(name), number, slider);
   }

@@ -28,13 +28,9 @@ export function icon(name) {
   const svg = document.createElementNS("http://www.w3.org/2000/svg", "svg");
   const path = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
   path.setAttribute("d", SHAPES[name]);
-  for (const pair of [
-    ["class", "icon"],
-    ["viewBox", "0 0 16 16"],
-    ["aria-hidden", "true"],
-  ]) {
-    svg.setAttribute(...pair);
-  }
+  svg.setAttribute("class", "icon");
+  svg.setAttribute("viewBox", "0 0 16 16");
+  svg.setAttribute("aria-hidden", "true");
   return svg;
 }
 
@@ -51,6 +47,8 @@ export function card(title, hint, ...content) {
   const heading = h("div", {}, h("h2", {}, title), hint && h("small", {}, hint));
   return h("section", { class: "card padded" }, heading, content);
 }
+
+export const assetHref = (asset) => `#/${new URLSearchParams({ asset })}`;
 
 export const button = (label, onclick, style) =>
   h("button", { class: style, "data-key": label, onclick }, label);

@@ -1,6 +1,6 @@
 // The fleet: what to do this week, and why.
 
-import { card, downloadCsv, fill, h, icon } from "./dom.js";
+import { assetHref, card, downloadCsv, fill, h, icon } from "./dom.js";
 import { source } from "./source.js";
 import { wholeCards } from "./wholes.js";
 import {
@@ -147,7 +147,7 @@ export function fleetPage() {
     fill(
       list,
       rows.length
-        ? table(rows.slice(0, chosen.limit))
+        ? fleetTable(rows.slice(0, chosen.limit))
         : h("p", { class: "empty" }, "No asset matches. Clear the search, or choose All assets."),
       rows.length > chosen.limit &&
         h(
@@ -159,16 +159,8 @@ export function fleetPage() {
   }
 
   function update() {
-    const rank = (row) =>
-      row.action === "replace"
-        ? 0
-        : isDue(row, source.now) || row.spare === "order"
-          ? 1
-          : row.alerts.length || isStale(row, source.now)
-            ? 2
-            : 3;
     ordered = [...source.rows.values()]
-      .map((row) => ({ row, rank: rank(row), due: dueIn(row, source.now) }))
+      .map((row) => ({ row, rank: rank(row, source.now), due: dueIn(row, source.now) }))
       .sort((a, b) => a.rank - b.rank || a.due - b.due || byName(a.row.asset, b.row.asset))
       .map(({ row }) => row);
     draw();
@@ -177,19 +169,26 @@ export function fleetPage() {
   return { elements: [h("div", {}, heading, summary), tiles, welcome, wholes, fleet], update };
 }
 
-function weekInWords({ replace, due, order, alerts, stale, all }, waiting) {
+function rank(row, now) {
+  if (row.action === "replace") return 0;
+  if (isDue(row, now) || row.spare === "order") return 1;
+  return row.alerts.length || isStale(row, now) ? 2 : 3;
+}
+
+function weekHeadline({ replace, due, all }, waiting) {
+  const more = due ? `, and plan for ${figure(due)} more this week` : "";
+  if (replace) return `Replace ${count(replace, "part")}${more}`;
+  if (due) return `Plan to replace ${count(due, "part")} this week`;
+  return waiting === all ? "Too little data for a forecast yet" : "No replacement is due this week";
+}
+
+function weekInWords(counts, waiting) {
+  const { order, alerts, stale, all } = counts;
   if (!all)
     return [
       "Waiting for the first sample",
       "The daemon is running. An asset appears here as soon as a sample arrives for it.",
     ];
-  const headline = replace
-    ? `Replace ${count(replace, "part")}${due ? `, and plan for ${figure(due)} more this week` : ""}`
-    : due
-      ? `Plan to replace ${count(due, "part")} this week`
-      : waiting === all
-        ? "Too little data for a forecast yet"
-        : "No replacement is due this week";
   const doubts = [
     order && `${count(order, "spare")} to order`,
     alerts && `${count(alerts, "asset")} with open alerts`,
@@ -197,14 +196,14 @@ function weekInWords({ replace, due, order, alerts, stale, all }, waiting) {
     waiting && `${count(waiting, "asset")} without a forecast yet`,
   ].filter(Boolean);
   return [
-    headline,
+    weekHeadline(counts, waiting),
     doubts.length
       ? `Also: ${doubts.join("; ")}.`
       : "A part is replaced when that costs least, which is usually well before its expected end.",
   ];
 }
 
-function table(rows) {
+function fleetTable(rows) {
   const head = h(
     "thead",
     {},
@@ -219,7 +218,7 @@ function table(rows) {
 
 function assetRows(row) {
   const { now } = source;
-  const href = `#/${new URLSearchParams({ asset: row.asset })}`;
+  const href = assetHref(row.asset);
   const cell = (label, [main, under], tag = "td") =>
     h(tag, { "data-label": label }, main, under && h("small", {}, under));
   const meter =

@@ -1,6 +1,6 @@
 // Where the pages get their data: a running daemon, or the report that they are part of.
 
-export class Refused extends Error {
+class Refused extends Error {
   constructor(status, detail) {
     super(detail);
     this.status = status;

@@ -1,6 +1,6 @@
 // Groups and lines: the decisions that several assets share.
 
-import { card, h, region, table } from "./dom.js";
+import { assetHref, card, h, region, table } from "./dom.js";
 import { capital, figure, lifeLeft, percent, pill, span } from "./words.js";
 
 const [FEWEST, MOST] = [2, 12];
@@ -23,8 +23,7 @@ export function wholeCards({ groups = {}, lines = {} }, assets) {
   ];
 }
 
-const link = (asset) =>
-  h("a", { href: `#/${new URLSearchParams({ asset })}`, "data-key": `member ${asset}` }, asset);
+const link = (asset) => h("a", { href: assetHref(asset), "data-key": `member ${asset}` }, asset);
 const soon = (time, unit) => (time == null ? "–" : time ? span(time, unit) : "Now");
 
 function wholeCard(title, hint, decision, columns, rows) {

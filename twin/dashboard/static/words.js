@@ -2,7 +2,7 @@
 
 import { h, icon } from "./dom.js";
 
-export const WEEK = 7 * 86_400;
+const WEEK = 7 * 86_400;
 
 export function figure(value) {
   const size = Math.abs(value);
@@ -26,7 +26,7 @@ export function percent(share) {
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
 export const date = (time) => (time ? DATE.format(new Date(time)) : "");
 
-export function roughly(seconds) {
+function roughly(seconds) {
   if (seconds < 5400) return `${Math.max(1, Math.round(seconds / 60))} min`;
   return seconds < 172_800
     ? `${Math.round(seconds / 3600)} h`
@@ -45,17 +45,16 @@ export const isStale = (row, now) =>
   row.heard != null && now - row.heard > (row.stale_after ?? Infinity);
 export const isDue = (row, now) => row.action === "run" && dueIn(row, now) <= WEEK;
 
+function statusOf(row, now) {
+  if (row.action === "replace") return ["danger", "stop", "Replace"];
+  if (row.action === "wait") return ["", "dots", "Waiting"];
+  if (isDue(row, now)) return ["warn", "clock", "Run, due soon"];
+  if (isStale(row, now)) return ["", "silent", "Run, no data"];
+  return ["good", "check", "Run"];
+}
+
 export function pill(row, now) {
-  const [tone, shape, word] =
-    row.action === "replace"
-      ? ["danger", "stop", "Replace"]
-      : row.action === "wait"
-        ? ["", "dots", "Waiting"]
-        : isDue(row, now)
-          ? ["warn", "clock", "Run, due soon"]
-          : isStale(row, now)
-            ? ["", "silent", "Run, no data"]
-            : ["good", "check", "Run"];
+  const [tone, shape, word] = statusOf(row, now);
   return h("span", { class: `pill ${tone}` }, icon(shape), word);
 }
 
