@@ -49,7 +49,7 @@ def test_from_a_file_to_a_checked_configuration_and_a_replay(twin, tools, tmp_pa
 
     configure(tmp_path, path="m")
     assert '"force": 81.2' in twin("check").out
-    assert twin("replay twin.toml tools.csv --asset-column asset").out.count("Life left") == 8
+    assert twin("replay twin.toml tools.csv --asset-column asset").out.count("Remaining life") == 8
 
 
 def test_the_order_of_rows_and_the_layout_of_files_change_nothing(twin, tools):

@@ -27,7 +27,7 @@ def console() -> Console:
 def fleet_table(states: Iterable[State], limit: int | None = None) -> Table:
     """The most urgent first."""
     table = Table("Asset", "Action", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for heading in "Replace in", "Life left (90%)", "Damage", "Age", "Last data":
+    for heading in "Replace in", "Remaining life (90%)", "Damage", "Age", "Last data":
         table.add_column(heading, justify="right")
     for state in sorted(states, key=_urgency)[:limit]:
         action = state["decision"]["action"]
@@ -57,7 +57,7 @@ def asset_table(state: State, more: Iterable[tuple[str, str]] = ()) -> Table:
     ]
     rows += [("Note", note) for note in state["notes"]]
     if state["remaining_life"]:
-        rows.append(("Life left (90%)", _life_left(state)))
+        rows.append(("Remaining life (90%)", _life_left(state)))
     if "spare" in decision:
         wait = decision["spare"] == "wait" and decision["order_in"]
         rows.append(("Spare", f"order in {duration(wait, unit)}" if wait else decision["spare"]))

@@ -110,6 +110,8 @@ def backtest(
     else:
         lives = _failed_histories(recording, profile, event_column)
     repairable = machines and all(each.part.scatter for each in machines.values())
+    if repair_cost is not None and not repairable:
+        warn("--repair-cost is ignored, except with --simulate fan, blower or blisk.")
     with progress_bar("Deciding", len(lives) * (2 if repairable else 1)) as bar:
         tracks = follow(profile, lives, tick=lambda: bar(advance=1))
         outcomes = contenders(tracks, profile.policy)
