@@ -10,6 +10,8 @@ demo: install
 install: .venv/installed
 
 test: .venv/installed-dev
+	@# Compiles the common loops once, and not in every worker.
+	$(BIN)/python -m twin.runtime.warmup
 	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/installed-dev

@@ -1,22 +1,22 @@
 """The manual's commands, configurations and code are run, and its links are followed."""
 
 import json
-import os
 import re
 import shlex
 import shutil
 import subprocess
-import sys
 import tomllib
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
 from pathlib import Path
 
 import pytest
 import typer
+from typer.testing import CliRunner
 
 from tests.namespace import in_own_network
 from tests.runtime.bench import START, new_twin, on, send, work
 from tests.support import SAVED, SHAFT, eventually
+from tests.system.clients import TWIN
 from tests.system.servers import program, request
 from twin.cli import app
 from twin.cli.configure import TEMPLATE
@@ -44,7 +44,7 @@ def pages_with(language):
 
 # Installing is what CI and `make wheel` do. The rest needs a machine of its own.
 NOT_RUN = "make ", "sudo ", "docker ", "cd deploy"
-PARSED_ONLY = {"cluster"}  # test_ray.py runs these, with addresses that exist
+ELSEWHERE = {"README", "cluster", "deployment", "getting-started"}  # pages that later tests take
 SMALLER = {
     "twin train wtte": "--members 2 --hidden 8 --steps 20",
     "twin train bilstm": "--members 2 --hidden 4 --steps 20",
@@ -64,30 +64,33 @@ GIVEN = {
 """What a page takes its reader to have."""
 
 
-@pytest.mark.parametrize(
-    "page", sorted({*pages_with("sh")} - PARSED_ONLY - {"README", "deployment"})
-)
-@in_own_network
+def run_commands(page, folder):
+    """To save time, `twin` runs in this process unless it is the daemon."""
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    with chdir(folder), ExitStack() as running:
+        for line in [*GIVEN.get(page, []), *commands(page)]:
+            more = [flags for start, flags in SMALLER.items() if line.startswith(start)]
+            name, *words = shlex.split(line, comments=True) + " ".join(more).split()
+            if line.startswith("twin run"):
+                running.callback(running.enter_context(subprocess.Popen([*TWIN, *words])).terminate)
+                eventually(daemon_is_up, timeout=120)
+            elif name == "twin":
+                done = CliRunner().invoke(app, words, catch_exceptions=False)
+                assert done.exit_code == 0, f"{line}\n{done.output}"
+            elif not line.startswith(NOT_RUN):
+                subprocess.run([program(name), *words], check=True, timeout=60)
+
+
+@pytest.mark.parametrize("page", sorted({*pages_with("sh")} - ELSEWHERE))
 def test_its_commands_run(request, tmp_path, page):
     if page == "learning":
         request.getfixturevalue("torch")
-    if any(line.startswith("mosquitto") for line in commands(page)):
-        program("mosquitto_pub")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}
-    with ExitStack() as running:
-        for line in [*GIVEN.get(page, []), *commands(page)]:
-            more = [flags for start, flags in SMALLER.items() if line.startswith(start)]
-            words = shlex.split(line, comments=True) + " ".join(more).split()
-            if line.startswith("twin run"):
-                running.callback(
-                    running.enter_context(subprocess.Popen(words, **options)).terminate
-                )
-                eventually(daemon_is_up, timeout=120)
-            elif not line.startswith(NOT_RUN):
-                done = subprocess.run(words, capture_output=True, timeout=120, **options)
-                assert done.returncode == 0, f"{line}\n{done.stderr}"
+    run_commands(page, tmp_path)
+
+
+@in_own_network
+def test_the_first_steps_work_on_the_default_ports(request, tmp_path):
+    run_commands("getting-started", tmp_path)
 
 
 def daemon_is_up():
@@ -95,10 +98,10 @@ def daemon_is_up():
 
 
 def test_the_commands_that_are_not_run_are_well_formed():
-    program = typer.main.get_command(app)
+    root = typer.main.get_command(app)
     for line in commands("cluster"):
         _, name, *arguments = shlex.split(line, comments=True)
-        assert program.commands[name].make_context(name, arguments).params["path"]
+        assert root.commands[name].make_context(name, arguments).params["path"]
     for line in commands("README") + commands("deployment"):
         assert line.startswith(NOT_RUN)
         assert all((ROOT / path).exists() for path in re.findall(r"deploy/\S+", line))

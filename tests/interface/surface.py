@@ -52,7 +52,11 @@ def python_names():
             yield name
             if thing in (Config, package.__dict__.get("Profile")):
                 continue  # their keys are listed below, and the rest is the daemon's business
-            yield from arguments(name, thing)
+            if inspect.isclass(thing) and issubclass(thing, BaseModel):
+                for key, field in thing.model_fields.items():
+                    yield f"{name}({key}) keyword" + " required" * field.is_required()
+            else:
+                yield from arguments(name, thing)
             for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
                 inner = getattr(value, "fget", None) or getattr(value, "func", value)
                 ours = str(getattr(inner, "__module__", "")).startswith("twin.")

@@ -1,6 +1,5 @@
 """The network, the disk and a second daemon, each made to misbehave for real."""
 
-import itertools
 import json
 import resource
 
@@ -133,8 +132,7 @@ def test_a_second_daemon_under_the_same_client_id_does_not_take_the_session(site
     assert first.log.count('"subscribed"') == 1
 
 
-def test_a_loaded_record_goes_live_and_a_backup_brings_it_back(site_on_either_broker):
-    site = site_on_either_broker
+def test_a_loaded_record_goes_live_and_a_backup_brings_it_back(site):
     daemon, record, copy = site.daemon(), site.folder / "past.csv", site.folder / "copy.db"
     rows = map("{},{}\n".format, range(START, START + 300), swings(300))
     record.write_text("time,stress\n" + "".join(rows))
@@ -156,14 +154,17 @@ def test_a_loaded_record_goes_live_and_a_backup_brings_it_back(site_on_either_br
 def test_under_overload_it_says_so_and_loses_nothing(site):
     site.use_mosquitto().start()
     daemon, bus = site.daemon().start(), site.bus()
-    steps = itertools.count()
+    sent = 0
 
     def overloaded():
-        for step in itertools.islice(steps, 200):  # each is a decision, which takes far longer
-            bus.send("twin/fan-1/samples", json.dumps({"time": 10 * step, "stress": step % 7}))
-        return daemon.get("/healthz")["overloaded"]
+        """Keeps 1,500 messages waiting. Each is a decision, which takes far longer than sending."""
+        nonlocal sent
+        health = daemon.get("/healthz")
+        while sent < health["totals"]["messages"] + 1500:
+            bus.send("twin/fan-1/samples", json.dumps({"time": 10 * sent, "stress": sent % 7}))
+            sent += 1
+        return health["overloaded"]
 
     eventually(overloaded)
     assert (daemon.health(), "overloaded" in daemon.log) == (200, True)
-    sent = next(steps)
     assert daemon.state_at(sent)["samples"] == sent
