@@ -130,12 +130,14 @@ def has_ended(process):
 
 def pause_and_resume(plant, node):
     lost = plant.shards_on(node)
+    former = [psutil.Process(shard["pid"]) for shard in lost.values()]
     node.each(psutil.Process.suspend)
     plant.wait_for_new_owners(lost)
     owners = [(shard["pid"], shard["epoch"]) for shard in plant.shards()]
-    for old in (psutil.Process(shard["pid"]) for shard in lost.values()):
-        old.resume()  # before the rest of its node, which would end it at once
-        eventually(lambda old=old: has_ended(old))
+    for old in former:
+        with suppress(psutil.NoSuchProcess):  # Ray may have ended it first
+            old.resume()  # before the rest of its node, which would end it at once
+    eventually(lambda: all(map(has_ended, former)))
     node.each(psutil.Process.resume)
     plant.caught_up()
     assert [(shard["pid"], shard["epoch"]) for shard in plant.shards()] == owners

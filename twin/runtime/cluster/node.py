@@ -44,6 +44,7 @@ def confined(settings: Cluster) -> Iterator[Path]:
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": settings.token.get_secret_value(),
             "RAY_enable_metrics_collection": "0",
+            "RAY_worker_niceness": "0",  # at Ray's own 15, any other work would starve a shard
         }
         yield Path(home)
 
