@@ -11,7 +11,7 @@ install: .venv/installed
 
 test: .venv/installed-dev
 	@# Compiles the common loops once, and not in every worker.
-	$(BIN)/python -m twin.runtime.warmup
+	$(BIN)/python -m twin.runtime.daemon.warmup
 	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/installed-dev

@@ -23,8 +23,8 @@ from twin.runtime.cluster.database import Database
 from twin.runtime.cluster.handover import bring_up_to_date
 from twin.runtime.cluster.placement import ShardScope, router_filters
 from twin.runtime.cluster.router import Router
-from twin.runtime.daemon import Daemon
-from twin.runtime.session import Session
+from twin.runtime.daemon.process import Daemon
+from twin.runtime.daemon.session import Session
 from twin.runtime.store.postgres import PostgresStore
 
 ASSETS, TURNS = 100, 1000
@@ -78,9 +78,9 @@ def main() -> None:
         )
         shard = stack.enter_context(Daemon(ShardScope(placement, 0), database.store(1, 0)))
         before = server_seconds(postgres.folder)
-        applying = processor_seconds(shard.run, lambda: shard.tally.totals["refused_messages"])
+        applying = processor_seconds(shard.run, lambda: shard.metrics.totals["refused_messages"])
         storing = server_seconds(postgres.folder) - before
-        assert shard.tally.totals["samples"] == len(messages)
+        assert shard.metrics.totals["samples"] == len(messages)
 
     print(f"a daemon on SQLite: {1e6 * alone:.0f} µs a message")
     for name, seconds in ("a shard", applying), ("PostgreSQL", storing), ("the router", routing):

@@ -11,7 +11,7 @@ from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder
 from scipy import signal
 
 from benchmarks.timing import at_least, race
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.fatigue import Basquin, DamageCounter
 
 COEFFICIENT, EXPONENT = 900.0, -0.093

@@ -11,13 +11,13 @@ from connectors.payloads import decode_samples
 from simulators.fan import Fan, fans
 from simulators.plant import Plant
 from simulators.records import hours_of
-from twin.arrays import Floats
+from twin.asset.events import read_event
+from twin.asset.outputs import State
+from twin.asset.twin import AssetTwin
 from twin.cli.configure import TEMPLATE
+from twin.common.arrays import Floats
 from twin.config import load_config
 from twin.models.base import Block
-from twin.runtime.asset.events import read_event
-from twin.runtime.asset.twin import AssetTwin
-from twin.runtime.outputs import State
 
 PROFILE = load_config(TEMPLATE).profiles["shaft"]
 """What `twin init` writes, with nothing tuned."""

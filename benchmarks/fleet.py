@@ -23,10 +23,10 @@ from benchmarks.timing import at_most
 from connectors import times
 from connectors.mqtt import Broker, Connection, Message
 from twin.config import Config
-from twin.runtime.scope import Scope
-from twin.runtime.shard import Shard
+from twin.runtime.metrics import DaemonMetrics
+from twin.runtime.shard.scope import Scope
+from twin.runtime.shard.shard import Shard
 from twin.runtime.store.sqlite import SqliteStore
-from twin.runtime.tally import Tally
 
 ASSETS, STEP, DT = 10_000, 3600, 3.6  # seconds
 PER_STEP = round(STEP / DT)
@@ -34,7 +34,7 @@ AGE = 4  # steps
 MEASURED = 300_000  # messages
 
 
-class Sensors:
+class SensorFaultDetector:
     """Each asset's samples in order."""
 
     def __init__(self, assets: int) -> None:
@@ -52,7 +52,7 @@ class Sensors:
         ]
 
 
-class Fleet(Sensors):
+class Fleet(SensorFaultDetector):
     """With a daemon that listens to them."""
 
     def __init__(self, site: Any, assets: int) -> None:
@@ -99,9 +99,9 @@ class Fleet(Sensors):
 
 def replan_alone() -> float:
     """Seconds for the daemon's own part: to journal, decide and commit, with no broker."""
-    sensors, scope = Sensors(ASSETS), Scope(Config(**tomllib.loads(profile(STEP))))
+    sensors, scope = SensorFaultDetector(ASSETS), Scope(Config(**tomllib.loads(profile(STEP))))
     with TemporaryDirectory() as folder, closing(SqliteStore(Path(folder, "twin.db"))) as store:
-        shard = Shard(scope, store, Tally())
+        shard = Shard(scope, store, DaemonMetrics())
         for size in *[PER_STEP] * AGE, 1:
             messages, began = sensors.turn(size), time.perf_counter()
             for first in range(0, ASSETS, 1000):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import norm
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.surrogates import failure_probability
 from twin.surrogates.inputs import Distribution
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import signal
 
+from twin.common.timebase import Timebase
 from twin.fatigue import Basquin
-from twin.models.ledger import Ledger
+from twin.models.damage.forecaster import DamageForecaster
 from twin.models.stress_life import StressLifeSettings
-from twin.timebase import Timebase
 
 LIFE, SPREAD = 300, 0.6  # steps, and the log deviation of one step's damage
 
@@ -22,7 +22,7 @@ def coverage(scatter: float, correlation: float, steps: int, parts: int, seed: i
         damage = np.append(0, np.cumsum(np.exp(SPREAD * load - SPREAD**2 / 2) / LIFE))
         left = np.interp(rng.lognormal(0, scatter), damage, np.arange(len(damage))) - steps
         if left > 0:
-            ledger = Ledger(settings, Timebase("h", step=1))
+            ledger = DamageForecaster(settings, Timebase("h", step=1))
             for age in range(1, steps + 1):
                 ledger.observe(np.array([float(age)]))
                 ledger.close_step(damage[age], work=damage[age])

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 
 from connectors.samples import Samples
-from twin.learned.cohort import Cohort, Course, Preparation
-from twin.learned.histories import History
-from twin.learned.wtte import Consensus, Forecast, WtteCard, width
+from twin.common.timebase import Timebase
+from twin.learning.cohort import Cohort, Course, Preparation
+from twin.learning.histories import History
+from twin.learning.networks.wtte import Design, Network, exported, inputs_of
+from twin.learning.wtte import Consensus, Forecast, WtteCard, width
 from twin.models.base import Block
 from twin.models.wtte import Wtte
-from twin.networks.wtte import Design, Network, exported, inputs_of
-from twin.timebase import Timebase
 
 ASSETS, LENGTH, SIGNALS = 1000, 200, 17
 

@@ -7,7 +7,7 @@ from relife import lifetime_models
 from relife.policies import AgeReplacementPolicy
 
 from benchmarks.timing import at_least, race
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.life import Weibull
 from twin.policies import age_replacement
 

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from simulators.blisk import MEANS, STAGES
 from simulators.disc import solve
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.surrogates import EGCNN, KCNN, Kriging, latin_hypercube
 from twin.surrogates.kriging import Trend
 

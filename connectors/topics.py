@@ -27,7 +27,7 @@ class Topics:
     def of_every_asset(self, channel: str) -> str:
         return self.of("+", channel)
 
-    def of_whole(self, kind: str, name: str) -> str:
+    def of_assembly(self, kind: str, name: str) -> str:
         """The decision of one of the "groups" or "lines"."""
         return f"{self.prefix}/_{kind}/{name}/decision"
 

@@ -37,7 +37,7 @@ def play(plant: Plant, bus: Connection, topics: Topics, speed: float) -> Iterato
         return bool(messages)
 
     bus.subscribe(
-        topics.of_whole("groups", "+"), *(topics.of(asset, "state") for asset in plant.machines)
+        topics.of_assembly("groups", "+"), *(topics.of(asset, "state") for asset in plant.machines)
     )
     bus.settle()
     while listen(0.3):

@@ -3,7 +3,7 @@
 from connectors.files.options import FileOptions
 from simulators.records import life_of
 from simulators.tool import tools
-from twin.learned.histories import History, read_histories
+from twin.learning.histories import History, read_histories
 from twin.models.base import Block
 
 HEADERLESS = FileOptions(asset_column="1", columns={"cycle": "2"})

@@ -2,8 +2,8 @@ import pytest
 
 from tests.system.clients import PROFILE
 from twin.cli.configure import TEMPLATE
+from twin.common.errors import RefusalError, UserError
 from twin.config import load_config
-from twin.errors import RefusalError, UserError
 
 TEXT = TEMPLATE.read_text()
 INFLUX = '[influx]\nurl = "http://127.0.0.1:8086"\norg = "o"\nbucket = "b"\ntoken = "${TOKEN}"\n'

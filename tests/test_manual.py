@@ -13,17 +13,17 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from tests.asset.bench import START, new_twin, on, send, work
 from tests.namespace import in_own_network
-from tests.runtime.bench import START, new_twin, on, send, work
 from tests.support import SAVED, SHAFT, eventually
 from tests.system.clients import TWIN
 from tests.system.servers import program, request
+from twin.asset.events import read_event
+from twin.asset.twin import AssetTwin
 from twin.cli import app
 from twin.cli.configure import TEMPLATE
 from twin.config import Config, Profile
 from twin.config.loading import check_settings
-from twin.runtime.asset.events import read_event
-from twin.runtime.asset.twin import AssetTwin
 from twin.surrogates.study import Study
 
 ROOT = Path(__file__).parent.parent

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from twin.folders import kind_in, save_model
+from twin.common.folders import kind_in, save_model
 from twin.surrogates.reliability import judge_lognormal
 
 STUDY = """

@@ -12,12 +12,12 @@ import pytest
 from tests.runtime.process import START, Process, block, message
 from tests.runtime.test_formats import EVERY_KIND, STORES, of_every_kind, old_and_new
 from tests.support import SHAFT, eventually
+from twin.common.errors import UserError
 from twin.config import Config
-from twin.errors import UserError
 from twin.runtime.cluster.placement import Placement, Rules, ShardScope, router_filters
 from twin.runtime.cluster.router import Router
-from twin.runtime.daemon import Daemon
-from twin.runtime.session import Session
+from twin.runtime.daemon.process import Daemon
+from twin.runtime.daemon.session import Session
 
 ASSETS = [f"fan-{number}" for number in range(6)]
 

@@ -7,8 +7,8 @@ import pytest
 from tests.runtime.process import Process, block
 from tests.support import SHAFT
 from tests.system.servers import Cable
+from twin.common.errors import UserError
 from twin.config import Config
-from twin.errors import UserError
 from twin.runtime.store.base import OwnershipError, StoreError
 
 

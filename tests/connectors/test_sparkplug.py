@@ -6,7 +6,7 @@ from pysparkplug._protobuf import Payload
 from connectors.formats.sparkplug import Sparkplug
 from tests.support import SHAFT
 from twin.config import Config
-from twin.runtime.decoding import Feeds
+from twin.runtime.shard.feeds import Feeds
 
 INT32, DOUBLE, UINT8_ARRAY = 3, 10, 26
 

@@ -19,14 +19,14 @@ from typer.testing import CliRunner
 from tests.runtime.process import START, Process, block, message
 from tests.support import SAVED
 from tests.system.clients import PROFILE
+from twin.asset.events import Event
 from twin.cli import app
 from twin.cli.problems.commands import plan_app
 from twin.config import Config, load_config
 from twin.dashboard import schemas
-from twin.dashboard.metrics import Metrics
+from twin.dashboard.metrics import PrometheusCollector
 from twin.dashboard.server import create_app
-from twin.runtime.asset.events import Event
-from twin.runtime.daemon import Daemon
+from twin.runtime.daemon.process import Daemon
 
 RELEASED = Path(__file__).with_name("released.txt")
 PACKAGES = "config", "fatigue", "life", "policies", "surrogates"
@@ -120,12 +120,12 @@ def what_a_daemon_gives():
     config = load_config(Path("twin.toml"))
     with Daemon.alone(config) as daemon:
         yield from fields(daemon.health(), "json healthz")
-        yield from (f"metric {each.name}" for each in Metrics(daemon).collect())
+        yield from (f"metric {each.name}" for each in PrometheusCollector(daemon).collect())
         for route, methods in create_app(daemon).openapi()["paths"].items():
             yield from (f"route {method.upper()} {route}" for method in methods)
     topics = config.mqtt.topics
-    wholes = [topics.of_whole(kind, "NAME") for kind in ("groups", "lines")]
-    for topic in topics.of("ASSET", "CHANNEL"), topics.of_daemon("CLIENT_ID"), *wholes:
+    assemblies = [topics.of_assembly(kind, "NAME") for kind in ("groups", "lines")]
+    for topic in topics.of("ASSET", "CHANNEL"), topics.of_daemon("CLIENT_ID"), *assemblies:
         yield f"topic {topic}"
 
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from tests.support import SAVED, SHAFT, pieces, stored
+from twin.common.timebase import Timebase
 from twin.models import AnyModel
 from twin.models.base import Block
-from twin.timebase import Timebase
 
 TABLE = Path(__file__).with_name("runs.csv")
 SHOCKS = {"signal": "force", "rate": 0.1, "mean": 200, "deviation": 50, "limit": 330}

@@ -8,14 +8,14 @@ import pytest
 from pydantic import ValidationError
 
 from simulators.fan import blowers
+from tests.asset.bench import START, new_twin, on, report, restored, send
 from tests.fleets import block_of, profile_with, worn_tools
-from tests.runtime.bench import START, new_twin, on, report, restored, send
 from tests.support import SAVED, SHAFT
-from twin.learned.cohort import Cohort, Preparation
-from twin.learned.ewma_fitting import ChartDesign, train_ewma
-from twin.learned.sensor import TrainedSensor
+from twin.common.timebase import Timebase
+from twin.learning.cohort import Cohort, Preparation
+from twin.learning.ewma_fitting import ChartDesign, train_ewma
+from twin.learning.sensor import TrainedSensor
 from twin.models.ewma import Ewma
-from twin.timebase import Timebase
 
 (TOOL,) = worn_tools(1, seed=7)
 LIFE = len(TOOL.samples)

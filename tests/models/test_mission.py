@@ -9,7 +9,7 @@ from scipy import stats
 from connectors.samples import Samples
 from tests.support import SHAFT, stored
 from twin.config import Config
-from twin.runtime.workshop import Workshop
+from twin.runtime.shard.factory import TwinFactory
 from twin.surrogates import Kriging, latin_hypercube
 from twin.surrogates.saved import Trained
 
@@ -43,14 +43,14 @@ class Fleet:
             settings["simulator"] = {"function": "model:solve", "folder": folder, **more}
         model = {"kind": "mission", "inputs": ["load", "heat"], **settings}
         profile = SHAFT | {"time_unit": "cycle", "step": 50, "models": {"hub": model}}
-        self.workshop, self.folder = Workshop(Config(profiles={"p": profile})), folder
+        self.factory, self.folder = TwinFactory(Config(profiles={"p": profile})), folder
         self.twins, self.alerts, self.clock = {}, [], 0
 
     def close(self):
-        self.workshop.close()
+        self.factory.close()
 
     def fly(self, points, asset="fan-1", update=True, **signals):
-        twin = self.twins.get(asset) or self.twins.setdefault(asset, self.workshop.new_twin(asset))
+        twin = self.twins.get(asset) or self.twins.setdefault(asset, self.factory.new_twin(asset))
         samples = Samples({"load": points[:, 0], "heat": points[:, 1], **signals})
         for start in range(0, len(points), 10):
             self._note(twin.apply_samples([samples[start : start + 10]]))
@@ -59,7 +59,7 @@ class Fleet:
 
     def tend(self, seconds=1):
         self.clock += seconds
-        for update in self.workshop.tend(self.twins, self.clock, wait=True):
+        for update in self.factory.tend(self.twins, self.clock, wait=True):
             self._note(update.outputs)
 
     def hub(self, asset="fan-1"):
@@ -262,9 +262,9 @@ def test_inputs_that_arrive_apart_make_the_same_missions(tmp_path):
     model = {"kind": "mission", "inputs": ["load", "heat"], "table": tmp_path / "runs.csv"}
     profile = SHAFT | {"time_unit": "cycle", "align_seconds": 2, "models": {"hub": model}}
     points = missions(60, seed=1)
-    with closing(Workshop(Config(profiles={"p": profile}))) as workshop:
-        twin = workshop.new_twin("fan-1")
-        list(workshop.tend({"fan-1": twin}, now=0, wait=True))
+    with closing(TwinFactory(Config(profiles={"p": profile}))) as factory:
+        twin = factory.new_twin("fan-1")
+        list(factory.tend({"fan-1": twin}, now=0, wait=True))
         for first in range(0, 60, 6):
             for column, name in enumerate(["load", "heat"]):
                 times = (60 * np.arange(first, first + 6) + column) * 10**6

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from connectors.times import SECOND
-from tests.runtime.bench import ARRIVAL, START, new_twin, on, report, restored, send
-from twin.errors import RefusalError
+from tests.asset.bench import ARRIVAL, START, new_twin, on, report, restored, send
+from twin.asset.events import read_event
+from twin.common.errors import RefusalError
 from twin.life import GammaWear, Shocks, Weibull
 from twin.policies import age_replacement
-from twin.runtime.asset.events import read_event
 
 WEAR = {"shape": 0.5, "scale": 0.02, "limit": 10}
 GAMMA = {"kind": "gamma", "signal": "wear", **WEAR}

@@ -4,10 +4,10 @@ from scipy import signal, stats
 
 from benchmarks.persistence import coverage
 from tests.support import SHAFT, swings
+from twin.common.timebase import Timebase
 from twin.models.base import Block
-from twin.models.duty import Moments
+from twin.models.damage.rate import Moments
 from twin.models.stress_life import StressLifeSettings
-from twin.timebase import Timebase
 
 RATE = 1 / 1024  # of `swings` once a second
 

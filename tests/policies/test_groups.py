@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from twin.errors import ImpossibleError
+from twin.common.errors import ImpossibleError
 from twin.life import GammaWear, Shocks, Weibull
 from twin.policies import GroupTerms, Unit, plan_group
 from twin.policies.groups.planning import Group

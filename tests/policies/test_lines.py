@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from twin.errors import ImpossibleError
+from twin.common.errors import ImpossibleError
 from twin.life import Weibull
 from twin.policies import age_replacement, plan_line
 

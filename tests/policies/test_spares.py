@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from twin.errors import ImpossibleError
+from twin.common.errors import ImpossibleError
 from twin.life import Lognormal, Shocks
 from twin.policies import SparesTerms, plan_spares
 from twin.policies.spares import Renewal

@@ -3,7 +3,7 @@ import pytest
 from pydantic import ValidationError
 from scipy import integrate
 
-from twin.errors import ImpossibleError
+from twin.common.errors import ImpossibleError
 from twin.life import Weibull
 from twin.policies import WarrantyTerms, plan_warranty
 from twin.policies.warranty import Diffusion

@@ -3,10 +3,10 @@ import json
 from connectors.times import SECOND
 from tests.support import SHAFT, swings
 from twin.config import Config
-from twin.runtime.scope import Scope
-from twin.runtime.shard import Shard
+from twin.runtime.metrics import DaemonMetrics
+from twin.runtime.shard.scope import Scope
+from twin.runtime.shard.shard import Shard
 from twin.runtime.store.sqlite import SqliteStore
-from twin.runtime.tally import Tally
 
 START = 1_772_366_400
 
@@ -21,9 +21,9 @@ class Process:
         self.start()
 
     def start(self):
-        self.store, self.tally = self._open_store(), Tally()
+        self.store, self.metrics = self._open_store(), DaemonMetrics()
         config = Config(**{"profiles": {"shaft": self.profile}, "feeds": self.feeds} | self.tables)
-        self.shard = Shard(Scope(config), self.store, self.tally)
+        self.shard = Shard(Scope(config), self.store, self.metrics)
         self.store.use_sinks(["mqtt"])
 
     def crash(self):

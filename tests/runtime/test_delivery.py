@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from connectors.samples import Samples
 from connectors.times import SECOND
-from tests.runtime.bench import (
+from tests.asset.bench import (
     ARRIVAL,
     RATE,
     START,
@@ -60,7 +60,7 @@ class TestDelivery:
                 outputs += twin.apply_samples([samples[rows]], ARRIVAL)
             twin = restored(twin)
         assert outputs == whole.apply_samples([samples], ARRIVAL)
-        assert twin.service.snapshot() == whole.service.snapshot()
+        assert twin.lifecycle.snapshot() == whole.lifecycle.snapshot()
 
 
 class TestCycles:

@@ -13,7 +13,7 @@ from influxdb_client import Point
 from connectors.formats.senml import read_senml
 from connectors.formats.sparkplug import Sparkplug
 from connectors.payloads import LARGEST_PAYLOAD
-from tests.runtime.bench import TWO_SPOTS
+from tests.asset.bench import TWO_SPOTS
 from tests.runtime.process import START, Process, message
 from tests.support import basquin_damage, peer_count
 from twin.runtime.store.base import FEED

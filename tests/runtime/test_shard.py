@@ -163,7 +163,7 @@ def test_what_a_limit_pushes_out_is_the_oldest_and_is_counted(process, monkeypat
     process.take(*(message({"id": n, "event": "inspected"}, channel="events") for n in range(5)))
     assert [state["last_event"]["id"] for state in process.outbox()] == ["2", "3", "4"]
     assert [event["id"] for event in process.shard.history("fan-1")["events"]] == ["3", "4"]
-    totals = process.tally.totals
+    totals = process.metrics.totals
     assert (totals["discarded_outputs"], totals["discarded_history"]) == (2, 3)
 
 

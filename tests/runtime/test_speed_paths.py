@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from connectors import payloads
 from connectors.times import SECOND
-from tests.runtime.bench import ARRIVAL, START, TWO_SPOTS, new_twin, report, send
+from tests.asset.bench import ARRIVAL, START, TWO_SPOTS, new_twin, report, send
 from tests.runtime.process import Process, block, message
-from twin.runtime.asset.intake import Intake
-from twin.runtime.load import Load
-from twin.runtime.outputs import from_json, to_json
+from twin.asset.intake import Intake
+from twin.common.strict_json import from_json, to_json
+from twin.runtime.daemon.overload import OverloadDetector
 
 
 def unruly_life(seed):
@@ -26,7 +26,7 @@ def unruly_life(seed):
         values = {name: rng.choice([rng.gauss(0, 200)] * 9 + [7, 1e60]) for name in signals}
         outputs += send(twin, {"time": START + second, **values}, ARRIVAL + count * SECOND)
         if count == 120:
-            outputs += report(twin, "replaced", twin.service.time / SECOND - START + 3)
+            outputs += report(twin, "replaced", twin.lifecycle.time / SECOND - START + 3)
     return outputs, twin.snapshot()
 
 
@@ -59,7 +59,7 @@ class TestSweeps:
         self.turn(process, 0)
         self.turn(process, 1)
         for second in range(2, 2 + slices):
-            process.shard.tend_journal(now=1e12, most=50)
+            process.shard.trim_journal(now=1e12, most=50)
             self.turn(process, second)
         left = len([*process.store.journal()]) / len(self.ASSETS)
         assert left == (slices if slices == 3 else 2 + slices)
@@ -69,10 +69,10 @@ class TestSweeps:
 
     def test_a_large_fleet_waits_until_the_journal_is_worth_the_saving(self, process):
         self.turn(process, 0)
-        process.shard.tend_journal(now=1e12, most=0)
+        process.shard.trim_journal(now=1e12, most=0)
         for second in range(1, 7):
             self.turn(process, second)
-            process.shard.tend_journal(now=1e12 + 11, most=1000)
+            process.shard.trim_journal(now=1e12 + 11, most=1000)
             assert len([*process.store.journal()]) == (120 * second if second < 6 else 0)
 
 
@@ -96,7 +96,7 @@ def test_only_the_twins_whose_time_has_come_are_woken(tmp_path):
 )
 def test_overload_is_full_batches_with_no_rest(batches, waited, overloaded):
     with patch("time.monotonic", return_value=0.0) as clock:
-        load = Load()
+        load = OverloadDetector()
         for batch in batches:
             load.observe(batch, waited, cut_short=False)
         clock.return_value = 3.0

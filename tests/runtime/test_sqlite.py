@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from tests.runtime.process import block
-from twin.errors import UserError
+from twin.common.errors import UserError
 from twin.runtime.store.sqlite import SqliteStore
 
 

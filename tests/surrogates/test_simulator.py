@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from tests.support import eventually
-from twin.errors import UserError
+from twin.common.errors import UserError
 from twin.surrogates.runs import RunFile
 from twin.surrogates.simulator import BudgetError, Simulator, SimulatorError, SimulatorSettings
 

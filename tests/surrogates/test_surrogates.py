@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from twin.errors import UserError
+from twin.common.errors import UserError
 from twin.surrogates import EGCNN, KCNN, Kriging, latin_hypercube
 from twin.surrogates.base import CONFIDENT
 from twin.surrogates.learning import improved_u

@@ -9,7 +9,7 @@ import typer
 
 from connectors.files.options import FileError
 from twin.cli import configure, daemon, files, fit, reliability, simulate, storage, train, trials
-from twin.errors import UserError
+from twin.common.errors import UserError
 
 app = typer.Typer(
     help="Digital twins of industrial equipment: sensor streams in, replacement decisions out.",

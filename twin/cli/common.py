@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin.errors import UserError
+from twin.common.errors import UserError
 
 if TYPE_CHECKING:
     from twin.config import Config
@@ -82,7 +82,7 @@ def check_report(path: Path | None) -> None:
 
 def check_out(out: Path, *kinds: str) -> None:
     """Before the work, so that none is wasted. Only a model of these kinds may be replaced."""
-    from twin.folders import kind_in
+    from twin.common.folders import kind_in
 
     if (other := kind_in(out)) not in (None, *kinds):
         raise UserError(f"--out: {out} holds a {other} model; give another folder, or remove it")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from connectors.files.options import FileError
 from twin.cli.common import DEFAULT_CONFIG, ConfigPath, load
-from twin.errors import UserError
-from twin.prose import duration
+from twin.common.errors import UserError
+from twin.common.formatting import duration
 
 if TYPE_CHECKING:
     from twin.config import Config, Profile
@@ -61,10 +61,10 @@ def check(path: ConfigPath = DEFAULT_CONFIG) -> None:
         if not profile.policy.prevents:
             print("  note      At these costs no replacement pays, so none will ever be planned.")
     for name, group in config.groups.items():
-        topic = mqtt.topics.of_whole("groups", name)
+        topic = mqtt.topics.of_assembly("groups", name)
         print(f"Group {name}, of {len(group.members)} members, decides on {topic}.")
     for name, line in config.lines.items():
-        topic = mqtt.topics.of_whole("lines", name)
+        topic = mqtt.topics.of_assembly("lines", name)
         print(f"Line {name}, of {len(line.stages)} stages, decides on {topic}.")
 
 

@@ -15,7 +15,7 @@ from twin.cli.common import (
     stop_on_signal,
     warn,
 )
-from twin.errors import UserError
+from twin.common.errors import UserError
 
 if TYPE_CHECKING:
     from twin.config import Config
@@ -31,7 +31,7 @@ def run(path: ConfigPath = DEFAULT_CONFIG) -> None:
     from twin.dashboard.server import serving
 
     if config.cluster is None:
-        from twin.runtime.daemon import Daemon
+        from twin.runtime.daemon.process import Daemon
 
         with Daemon.alone(config) as daemon, serving(daemon):
             daemon.run(stop)
@@ -131,8 +131,8 @@ def event(
     """Report work on an asset, and wait for the daemon to confirm it."""
     import uuid
 
+    from twin.asset.events import read_event
     from twin.cli import remote, tables
-    from twin.runtime.asset.events import read_event
 
     config = load(path)
     fields: dict[str, object] = {

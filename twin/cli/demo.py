@@ -16,11 +16,11 @@ from twin.cli.configure import TEMPLATE
 from twin.cli.learn import has_torch
 from twin.config import Config, load_config
 from twin.dashboard.server import serving
-from twin.learned.cohort import Cohort, Preparation
-from twin.learned.ewma_fitting import ChartDesign, train_ewma
-from twin.learned.histories import History
-from twin.learned.stretches import Stretch
-from twin.runtime.daemon import Daemon
+from twin.learning.cohort import Cohort, Preparation
+from twin.learning.ewma_fitting import ChartDesign, train_ewma
+from twin.learning.histories import History
+from twin.learning.sensor_records import Stretch
+from twin.runtime.daemon.process import Daemon
 
 PROFILES = TEMPLATE.with_name("profiles")
 _PAST = 2**32 + 1  # a seed that the demo's own machines cannot have
@@ -72,14 +72,14 @@ def _train_for_tools(folder: Path) -> list[str]:
     train_ewma(cohort, ChartDesign())[0].save(folder / "ewma")
     if not has_torch():
         return ["ewma"]
-    from twin.networks.wtte import Design, train_wtte
+    from twin.learning.networks.wtte import Design, train_wtte
 
     train_wtte(cohort, Design(horizon=120, members=2, hidden=16, steps=200)).save(folder / "wtte")
     return ["wtte", "ewma"]
 
 
 def _train_for_blowers(folder: Path) -> list[str]:
-    from twin.networks.bilstm import SensorDesign, train_sensor
+    from twin.learning.networks.bilstm import SensorDesign, train_sensor
 
     design = SensorDesign(
         ["speed", "vibration"], "stress", window=5, stride=1, members=3, steps=200

@@ -19,12 +19,12 @@ from twin.cli.common import (
     warn,
 )
 from twin.cli.reading import progress, reads_files
-from twin.errors import UserError
-from twin.prose import duration
+from twin.common.errors import UserError
+from twin.common.formatting import duration
 
 if TYPE_CHECKING:
-    from twin.runtime.recording import Recording
-    from twin.runtime.replay import Replayed
+    from twin.studies.recording import Recording
+    from twin.studies.replaying import Replayed
 
 
 @reads_files
@@ -37,7 +37,7 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the twins over files, with no broker. The store is left alone."""
-    from twin.runtime.replay import replay
+    from twin.studies.replaying import replay
 
     config = load(path)
     check_report(report)
@@ -54,12 +54,12 @@ def replay(
 @reads_files
 def load_record(path: ConfigPath, recording: "Recording", as_json: JsonFlag = False) -> None:
     """Put a past record into the store, with the daemon stopped, so that twins start from it."""
-    from twin.runtime import replay
+    from twin.studies import replaying
 
     config = load_alone(path, "load the record before adding [cluster], or use `twin publish`")
     log_to_stderr(logging.WARNING)
     with progress(recording, config) as samples:
-        results = replay.load(config, samples)
+        results = replaying.load(config, samples)
     _show(results, as_json)
 
 

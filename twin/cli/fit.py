@@ -11,12 +11,12 @@ from connectors.files.options import FileOptions
 from twin.cli.common import HtmlReport, JsonReport, check_positive, check_report, warn
 from twin.cli.learn import Unit
 from twin.cli.reading import Decimal, Encoding, SheetName, reads_histories, records
-from twin.errors import UserError
+from twin.common.errors import UserError
 
 if TYPE_CHECKING:
-    from twin.arrays import Floats
-    from twin.cli.sheets.fits import Fitted
-    from twin.runtime.recording import Recording
+    from twin.common.arrays import Floats
+    from twin.reports.fits import Fitted
+    from twin.studies.recording import Recording
 
 app = typer.Typer(help="Fit a model's settings to field or test data.", no_args_is_help=True)
 
@@ -51,8 +51,8 @@ def life(
     report: HtmlReport = None,
     as_json: JsonReport = False,
 ) -> None:
-    from twin.cli.sheets.fits import fitted_life
-    from twin.learned.lives import read_lives
+    from twin.learning.lives import read_lives
+    from twin.reports.fits import fitted_life
 
     check_report(report)
     options = FileOptions(
@@ -82,8 +82,8 @@ def sn(
     as_json: JsonReport = False,
 ) -> None:
     """Basquin's S-N curve and its scatter, from fatigue tests with any run-outs."""
-    from twin.cli.sheets.fits import fitted_curve
-    from twin.learned.lives import read_lives
+    from twin.learning.lives import read_lives
+    from twin.reports.fits import fitted_curve
 
     check_report(report)
     options = FileOptions(
@@ -107,7 +107,7 @@ def gamma(
     as_json: JsonReport = False,
 ) -> None:
     """A gamma process, from each part's measured wear over time."""
-    from twin.cli.sheets.fits import fitted_wear
+    from twin.reports.fits import fitted_wear
 
     check_report(report)
     check_positive(limit=limit)
@@ -131,7 +131,7 @@ def shock(
     as_json: JsonReport = False,
 ) -> None:
     """A shock process, with its goodness of fit, from the times and sizes of shocks."""
-    from twin.cli.sheets.fits import fitted_shocks
+    from twin.reports.fits import fitted_shocks
 
     check_report(report)
     if limit is not None and not math.isfinite(limit):
@@ -144,8 +144,8 @@ def _paths(
     recording: "Recording", signal: str | None, unit: Unit | None
 ) -> "tuple[list[tuple[Floats, Floats]], str, str]":
     """Each part's ages and values, then the signal's name and the ages' unit."""
-    from twin.learned.doubts import doubts
-    from twin.learned.lives import with_age_column
+    from twin.learning.history_checks import doubts
+    from twin.learning.lives import with_age_column
 
     recording = replace(recording, options=with_age_column(recording.paths[0], recording.options))
     parts = records(recording, [signal] if signal else None)
@@ -162,7 +162,7 @@ def _paths(
 
 
 def _show(fitted: "Fitted", report: Path | None, as_json: bool) -> None:
-    from twin.cli.sheets.output import present
+    from twin.cli.output import present
 
     present(*fitted, report, as_json)
 

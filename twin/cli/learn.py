@@ -9,12 +9,12 @@ import typer
 
 from twin.cli.common import JsonReport, Out, Seed, check_out, check_positive, listed, progress_bar
 from twin.cli.reading import EventColumn, histories, reads_histories, records
-from twin.errors import UserError
+from twin.common.errors import UserError
 
 if TYPE_CHECKING:
-    from twin.dashboard.sheet import Sheet
-    from twin.learned.trained import TrainedModel
-    from twin.runtime.recording import Recording
+    from twin.learning.trained import TrainedModel
+    from twin.reports.sheet import Sheet
+    from twin.studies.recording import Recording
 
 
 class Unit(StrEnum):
@@ -60,9 +60,9 @@ def wtte(
 ) -> None:
     """Recurrent networks that forecast the time to failure, from histories of parts."""
     need_torch()
-    from twin.cli.sheets.training import wtte_sheet
-    from twin.learned.cohort import Cohort, Preparation
-    from twin.networks.wtte import Design, train_wtte
+    from twin.learning.cohort import Cohort, Preparation
+    from twin.learning.networks.wtte import Design, train_wtte
+    from twin.reports.training import wtte_sheet
 
     check_positive(horizon=horizon, period=period)
     sizes = [each.strip() for each in dense.split(",")]
@@ -102,9 +102,9 @@ def bilstm(
 ) -> None:
     """A virtual sensor that infers stress from operating signals, from records that have both."""
     need_torch()
-    from twin.cli.sheets.training import sensor_sheet
-    from twin.learned.stretches import Stretch
-    from twin.networks.bilstm import SensorDesign, train_sensor
+    from twin.learning.networks.bilstm import SensorDesign, train_sensor
+    from twin.learning.sensor_records import Stretch
+    from twin.reports.training import sensor_sheet
 
     names, half = listed("--inputs", inputs), window // 2
     if target in names:
@@ -144,9 +144,9 @@ def ewma(
     as_json: JsonReport = False,
 ) -> None:
     """A control chart, and how long parts last after its alarm. It needs no torch."""
-    from twin.cli.sheets.training import ewma_sheet
-    from twin.learned.cohort import Cohort, Preparation
-    from twin.learned.ewma_fitting import ChartDesign, train_ewma
+    from twin.learning.cohort import Cohort, Preparation
+    from twin.learning.ewma_fitting import ChartDesign, train_ewma
+    from twin.reports.training import ewma_sheet
 
     check_positive(period=period, limit=limit, baseline=baseline, weight=weight)
     check_out(out, "ewma")
@@ -173,7 +173,7 @@ def need_torch() -> None:
 
 
 def _finish(model: "TrainedModel[Any]", out: Path, sheet: "Sheet", as_json: bool) -> None:
-    from twin.cli.sheets.output import present
+    from twin.cli.output import present
 
     model.save(out)
     present(sheet, {"kind": model.kind, **model.card.model_dump()}, None, as_json)

@@ -13,14 +13,14 @@ import typer
 
 from connectors.files.options import FileOptions
 from twin.cli.common import progress_bar, warn
-from twin.errors import UserError
+from twin.common.errors import UserError
 
 if TYPE_CHECKING:
     from connectors.samples import Samples
+    from twin.common.timebase import TimeUnit
     from twin.config import Config
-    from twin.learned.histories import History
-    from twin.runtime.recording import Recording
-    from twin.timebase import TimeUnit
+    from twin.learning.histories import History
+    from twin.studies.recording import Recording
 
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")]
 Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1250.")]
@@ -57,7 +57,7 @@ def _recording(
     encoding: Encoding = None,
     sheet: SheetName = None,
 ) -> "Recording":
-    from twin.runtime.recording import Recording
+    from twin.studies.recording import Recording
 
     if rate is not None and not 0 < rate < math.inf:
         raise UserError("--rate should be a positive number of samples a second")
@@ -146,7 +146,7 @@ def histories(
 ) -> "list[History]":
     """The lives of the recording's parts, with a warning of anything that looks amiss."""
     from connectors.files.reader import read_layout
-    from twin.learned.doubts import doubts, event_like
+    from twin.learning.history_checks import doubts, event_like
 
     events = (
         [] if event_column else event_like(read_layout(recording.paths[0], recording.options).names)
@@ -168,7 +168,7 @@ def records(
     unless: Sequence[str] = (),
 ) -> "list[History]":
     from connectors.samples import RESERVED
-    from twin.learned.histories import read_histories
+    from twin.learning.histories import read_histories
 
     options = replace(recording.options, event_column=event_column)
     for name in signals or []:

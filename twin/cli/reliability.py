@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from twin.cli.common import JsonReport, check_positive
-from twin.errors import UserError
-from twin.prose import figure
+from twin.common.errors import UserError
+from twin.common.formatting import figure
 
 if TYPE_CHECKING:
     from twin.surrogates.reliability import Reliability

@@ -9,11 +9,11 @@ from typing import Any
 from urllib.parse import quote, urlsplit
 
 from connectors.mqtt import Connection, Message
+from twin.asset.events import Event
+from twin.asset.outputs import State
+from twin.common.errors import RefusalError, UserError
+from twin.common.formatting import duration
 from twin.config import Config
-from twin.errors import RefusalError, UserError
-from twin.prose import duration
-from twin.runtime.asset.events import Event
-from twin.runtime.outputs import State
 
 _PATIENCE = 10.0  # seconds
 _RECENT = 5

@@ -13,8 +13,8 @@ from simulators.machine import Machine
 from simulators.plant import HOUR, Plant, Renewal
 from simulators.publisher import play
 from twin.cli import tables
+from twin.common.formatting import duration
 from twin.config import Config
-from twin.prose import duration
 
 _REDRAW, _REPRINT = 0.25, 5.0  # seconds, on a terminal and elsewhere
 _ROWS = 16

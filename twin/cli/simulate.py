@@ -11,8 +11,8 @@ import typer
 
 from twin.cli.common import DEFAULT_CONFIG, ConfigPath, Seed, load, log_to_stderr, stop_on_signal
 from twin.cli.learn import has_torch, need_torch
-from twin.errors import UserError
-from twin.prose import count
+from twin.common.errors import UserError
+from twin.common.formatting import count
 
 if TYPE_CHECKING:
     from simulators.machine import Machine

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from twin.errors import UserError
+from twin.common.errors import UserError
 from twin.surrogates.runs import Run, RunFile
 from twin.surrogates.simulator import Simulator
 from twin.surrogates.study import Study

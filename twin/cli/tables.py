@@ -10,9 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from twin.prose import duration, figure
-from twin.runtime.outputs import greatest_damage
-from twin.timebase import SECONDS
+from twin.asset.outputs import greatest_damage
+from twin.common.formatting import duration, figure
+from twin.common.timebase import SECONDS
 
 State = Mapping[str, Any]
 

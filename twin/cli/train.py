@@ -11,10 +11,10 @@ from connectors.files.options import FileOptions
 from twin.cli import learn
 from twin.cli.common import JsonReport, Out, Seed, check_out, listed
 from twin.cli.reading import Decimal, Encoding, SheetName
-from twin.errors import UserError
+from twin.common.errors import UserError
 
 if TYPE_CHECKING:
-    from twin.arrays import Floats
+    from twin.common.arrays import Floats
     from twin.surrogates import Surrogate
 
 app = typer.Typer(help="Train a model, and save it to a folder.", no_args_is_help=True)

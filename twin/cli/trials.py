@@ -20,12 +20,12 @@ from twin.cli.common import (
 )
 from twin.cli.reading import EventColumn, histories, may_read_histories, reads_histories
 from twin.cli.simulate import Kind, fleets
-from twin.errors import UserError
+from twin.common.errors import UserError
 
 if TYPE_CHECKING:
     from twin.config import Profile
-    from twin.learned.histories import History
-    from twin.runtime.recording import Recording
+    from twin.learning.histories import History
+    from twin.studies.recording import Recording
 
 Subject = Annotated[
     Path,
@@ -54,11 +54,11 @@ def evaluate(
     as_json: JsonReport = False,
 ) -> None:
     """Judge forecasts on histories whose ends are known, and that no model learned from."""
-    from twin.cli.sheets.evaluation import evaluation_sheet
-    from twin.cli.sheets.output import present
-    from twin.learned.histories import read_truths
-    from twin.trials.evaluation import Evaluation
-    from twin.trials.tracks import follow
+    from twin.cli.output import present
+    from twin.learning.histories import read_truths
+    from twin.reports.evaluation import evaluation_sheet
+    from twin.studies.evaluation import Evaluation
+    from twin.studies.tracks import follow
 
     check_positive(cap=cap, alpha=alpha)
     check_report(report)
@@ -93,12 +93,12 @@ def backtest(
     as_json: JsonReport = False,
 ) -> None:
     """What obeying the twin would have cost on lives that ran to failure, beside other policies."""
-    from twin.cli.sheets.backtest import backtest_sheet
-    from twin.cli.sheets.output import present
-    from twin.runtime.outputs import known
-    from twin.trials.backtest import best_fixed_age, compared, contenders
-    from twin.trials.simulated import simulated_histories, under_minimal_repair
-    from twin.trials.tracks import follow
+    from twin.cli.output import present
+    from twin.common.strict_json import finite_or_none
+    from twin.reports.backtest import backtest_sheet
+    from twin.studies.backtesting import best_fixed_age, compared, contenders
+    from twin.studies.simulated import simulated_histories, under_minimal_repair
+    from twin.studies.tracks import follow
 
     check_report(report)
     if bool(recording.paths) == bool(simulate):
@@ -123,7 +123,7 @@ def backtest(
         "policies": compared(outcomes, confidence, seed),
         "parts": len(tracks),
         "confidence": confidence,
-        "fixed_age": known(best_fixed_age(tracks, profile.policy)),
+        "fixed_age": finite_or_none(best_fixed_age(tracks, profile.policy)),
         "outside_training": sum(each.outside_training for each in tracks),
     }
     present(
@@ -146,8 +146,8 @@ def _profile(path: Path, name: str | None) -> "Profile":
 
 def _profile_of_model(folder: Path) -> "Profile":
     """It re-plans at every reading, and a failure costs ten replacements."""
+    from twin.common.folders import opened_model
     from twin.config import Profile
-    from twin.folders import opened_model
 
     with opened_model(folder, ["wtte", "ewma"]) as (card, _):
         return Profile.model_validate(

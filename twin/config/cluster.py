@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator
 
+from twin.common.settings import Settings
 from twin.config.addresses import Token, check_secret, host_and_port
-from twin.settings import Settings
 
 
 class Cluster(Settings):

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from connectors.topics import Pattern
+from twin.common.settings import Positive, Settings
 from twin.config.signals import Conditioning
 from twin.models.base import SignalName
-from twin.settings import Positive, Settings
 
 
 class FeedSignal(Conditioning):

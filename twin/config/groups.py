@@ -5,10 +5,10 @@ from typing import Annotated
 
 from pydantic import Field
 
+from twin.common.settings import NonNegative, Settings
 from twin.config.profile import Name, Profile
 from twin.policies import GroupTerms
 from twin.policies.base import Cost
-from twin.settings import NonNegative, Settings
 
 Members = Annotated[list[Name], Field(min_length=1, max_length=100)]
 

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from connectors.files.text import declared_encoding
+from twin.common.errors import UserError
+from twin.common.settings import Settings, explain
 from twin.config.tables import Config
-from twin.errors import UserError
-from twin.settings import Settings, explain
 
 T = TypeVar("T", bound=Settings)
 

@@ -7,14 +7,14 @@ from pydantic import AfterValidator, Field, model_validator
 
 from connectors.names import check_name
 from connectors.samples import PRESENCE
-from twin.arrays import Floats
+from twin.common.arrays import Floats
+from twin.common.settings import NonNegative, Positive, Settings
+from twin.common.timebase import SECONDS, Timebase, TimeUnit
 from twin.config.signals import Conditioning
 from twin.life import Shocks
 from twin.models import AnyModel
 from twin.policies import AnyPolicy
 from twin.policies.spares import Spares
-from twin.settings import NonNegative, Positive, Settings
-from twin.timebase import SECONDS, Timebase, TimeUnit
 
 Name = Annotated[str, AfterValidator(check_name)]
 
@@ -148,5 +148,5 @@ class Profile(Settings):
         return next(readers, next(iter(self.models)))
 
     @cached_property
-    def pricings(self) -> dict[str, dict[str, Any]]:
-        return {name: model.pricing for name, model in self.models.items()}
+    def damage_settings(self) -> dict[str, dict[str, Any]]:
+        return {name: model.damage_settings for name, model in self.models.items()}

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from twin.arrays import Floats
-from twin.settings import Number, Settings
+from twin.common.arrays import Floats
+from twin.common.settings import Number, Settings
 
 
 class Conditioning(Settings):

@@ -21,13 +21,13 @@ from pydantic import (
 from connectors.mqtt import Broker
 from connectors.names import check_name
 from connectors.topics import Topics
+from twin.common.errors import RefusalError
+from twin.common.settings import FilePath, Settings
 from twin.config.addresses import Token, check_secret, check_url, host_and_port, is_loopback
 from twin.config.cluster import Cluster
 from twin.config.feeds import Feed
 from twin.config.groups import Group, Line
 from twin.config.profile import Name, Profile
-from twin.errors import RefusalError
-from twin.settings import FilePath, Settings
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
@@ -198,11 +198,11 @@ class Config(Settings):
     @model_validator(mode="after")
     def _check_members(self) -> Self:
         tables: dict[str, Mapping[str, Group | Line]] = {"groups": self.groups, "lines": self.lines}
-        for table, wholes in tables.items():
-            listed = Counter(asset for each in wholes.values() for asset in each.members)
+        for table, assemblies in tables.items():
+            listed = Counter(asset for each in assemblies.values() for asset in each.members)
             for asset in (asset for asset, times in listed.items() if times > 1):
                 raise ValueError(f"{table}: {asset!r} is listed twice")
-            for name, whole in wholes.items():
+            for name, whole in assemblies.items():
                 try:
                     profiles = {x: self.profiles[self.profile_of(x)] for x in whole.members}
                     if any(set(asset) & set("*?") for asset in profiles):

@@ -8,12 +8,12 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
+from twin.asset.events import Event
+from twin.common.errors import RefusalError
 from twin.dashboard import schemas
 from twin.dashboard.guard import is_trusted
-from twin.dashboard.metrics import Metrics
-from twin.errors import RefusalError
-from twin.runtime.asset.events import Event
-from twin.runtime.host import Host
+from twin.dashboard.metrics import PrometheusCollector
+from twin.runtime.daemon.host import Host
 
 _LARGEST_EVENT = 65_536  # bytes
 _PATIENCE = 30.0  # seconds
@@ -39,7 +39,7 @@ def found(asset: str, content: object) -> JSONResponse:
 
 
 def api_routes(host: Host) -> APIRouter:
-    router, metrics = APIRouter(), Metrics(host)
+    router, metrics = APIRouter(), PrometheusCollector(host)
 
     @router.get("/healthz")
     def health(request: Request) -> JSONResponse:
@@ -76,12 +76,12 @@ def api_routes(host: Host) -> APIRouter:
     @router.get("/api/groups", response_model=list[schemas.GroupDecision])
     def groups() -> JSONResponse:
         """The decision of each group that has a member with data, in order of name."""
-        return JSONResponse([*host.fleet.wholes("groups").values()])
+        return JSONResponse([*host.fleet.assemblies("groups").values()])
 
     @router.get("/api/lines", response_model=list[schemas.LineDecision])
     def lines() -> JSONResponse:
         """Likewise, of each line."""
-        return JSONResponse([*host.fleet.wholes("lines").values()])
+        return JSONResponse([*host.fleet.assemblies("lines").values()])
 
     @router.post(
         "/api/assets/{asset}/events",

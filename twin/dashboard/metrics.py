@@ -6,11 +6,11 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from twin.runtime.host import Host
-from twin.runtime.tally import MEANINGS
+from twin.runtime.daemon.host import Host
+from twin.runtime.metrics import MEANINGS
 
 
-class Metrics(Collector):
+class PrometheusCollector(Collector):
     def __init__(self, host: Host) -> None:
         self._host = host
         self._registry = CollectorRegistry()

@@ -8,7 +8,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from twin.dashboard.api import found
 from twin.dashboard.standalone import STATIC, plotly_script
 from twin.dashboard.views import asset_view, setup_view
-from twin.runtime.host import Host
+from twin.runtime.daemon.host import Host
 
 
 def page_routes(host: Host) -> APIRouter:

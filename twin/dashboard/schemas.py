@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from twin.timebase import TimeUnit
+from twin.common.timebase import TimeUnit
 
 
 class RemainingLife(BaseModel):

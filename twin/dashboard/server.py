@@ -14,12 +14,12 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
+from twin.common.errors import UserError
 from twin.dashboard import guard
 from twin.dashboard.api import api_routes
 from twin.dashboard.pages import page_routes
 from twin.dashboard.standalone import STATIC
-from twin.errors import UserError
-from twin.runtime.host import Host
+from twin.runtime.daemon.host import Host
 
 
 def create_app(host: Host) -> FastAPI:

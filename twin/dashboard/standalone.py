@@ -5,8 +5,8 @@ import re
 from importlib.util import find_spec
 from pathlib import Path
 
-from twin.errors import UserError
-from twin.runtime.outputs import to_json
+from twin.common.errors import UserError
+from twin.common.strict_json import to_json
 
 STATIC = Path(__file__).with_name("static")
 _POLICY = (

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from twin.asset.twin import AssetTwin
+from twin.common.strict_json import finite_or_none
 from twin.config import Config
 from twin.life import Life
 from twin.models.base import Illustrated
 from twin.policies.base import SHOWN, Policy
-from twin.runtime.asset.twin import AssetTwin
-from twin.runtime.board import row_of
-from twin.runtime.outputs import known
+from twin.runtime.shard.summary import row_of
 
 
 def asset_view(twin: AssetTwin) -> dict[str, Any]:
@@ -23,12 +23,12 @@ def asset_view(twin: AssetTwin) -> dict[str, Any]:
         "state": state,
         "row": row_of(twin, state),
         "step": twin.profile.step,
-        "undoable": twin.service.undoable,
+        "undoable": twin.lifecycle.undoable,
         "inspected": twin.profile.inspected_signals,
         "kinds": {name: settings.kind for name, settings in twin.profile.models.items()},
         "pictures": {
             name: model.illustrate(age, horizon)
-            for name, model in twin.service.models.items()
+            for name, model in twin.lifecycle.models.items()
             if isinstance(model, Illustrated)
         },
         "costs": mortal and _cost_curves(policy, mortal, age, twin.profile.step),
@@ -43,7 +43,12 @@ def _cost_curves(policy: Policy, life: Life, age: float, step: float) -> dict[st
     outlook, nothing = policy.outlook(life), dict.fromkeys(policy.costs, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         curves = {
-            name: [*map(known, policy.model_copy(update=nothing | {name: 1.0}).cost(outlook, age))]
+            name: [
+                *map(
+                    finite_or_none,
+                    policy.model_copy(update=nothing | {name: 1.0}).cost(outlook, age),
+                )
+            ]
             for name in policy.costs
         }
     return {

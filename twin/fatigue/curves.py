@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from twin.arrays import Numbers, numbers, positive
-from twin.settings import Number, Positive, Settings
+from twin.common.arrays import Numbers, numbers, positive
+from twin.common.settings import Number, Positive, Settings
 
 
 class Slopes(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, positive
-from twin.elementary import power
+from twin.common.arrays import Floats, positive
+from twin.common.elementary import power
 from twin.fatigue.curves import Curve
 from twin.fatigue.histogram import CycleBins, Histogram
 from twin.fatigue.mean_stress import Envelope, MeanStress

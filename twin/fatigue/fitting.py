@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.errors import ImpossibleError
+from twin.common.arrays import Floats
+from twin.common.errors import ImpossibleError
 from twin.life.estimates import Estimate, maximise
 from twin.life.field import FieldLives
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.fatigue.rainflow import Cycles
 
 BINS = 32

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from twin.settings import Positive, Settings
+from twin.common.settings import Positive, Settings
 
 
 class Envelope(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, positive
+from twin.common.arrays import Floats, positive
 
 RESIDUE_CAPACITY = 1024
 LARGEST_SAMPLE = 1e100

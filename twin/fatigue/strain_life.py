@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from twin.arrays import Numbers, numbers, positive
-from twin.settings import Number, Positive, Settings
+from twin.common.arrays import Numbers, numbers, positive
+from twin.common.settings import Number, Positive, Settings
 
 _Exponent = Annotated[Number, Field(lt=0)]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, Numbers, numbers
+from twin.common.arrays import Floats, Numbers, numbers
 from twin.life.grid import across, columns, pick, subdivide
 
 

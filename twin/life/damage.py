@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 from scipy import special
 
-from twin.arrays import Floats
-from twin.elementary import erfcx, exp2, log2
+from twin.common.arrays import Floats
+from twin.common.elementary import erfcx, exp2, log2
 from twin.life.base import Life
 from twin.life.families import Endless
 from twin.life.grid import SCORES, from_zero

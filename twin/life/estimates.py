@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from twin.arrays import Floats
-from twin.errors import ImpossibleError
+from twin.common.arrays import Floats
+from twin.common.errors import ImpossibleError
 
 _STEP = 1e-3  # of a parameter's scale, for the curvature
 

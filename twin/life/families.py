@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from twin.arrays import Floats, Numbers, numbers, positive
+from twin.common.arrays import Floats, Numbers, numbers, positive
 from twin.life.base import Life
 from twin.life.grid import SCORES, across, from_zero
 

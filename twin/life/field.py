@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from twin.arrays import Floats, positive
-from twin.errors import ImpossibleError
+from twin.common.arrays import Floats, positive
+from twin.common.errors import ImpossibleError
 from twin.life.estimates import Maximum, maximise
 
 Family: TypeAlias = Literal["weibull", "lognormal"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 
 SCORES = np.linspace(-6.5, 7.5, 71)
 """Standard normal scores of the quantiles that make a life's grid."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from twin.arrays import Floats
-from twin.errors import ImpossibleError
+from twin.common.arrays import Floats
+from twin.common.errors import ImpossibleError
 from twin.life.estimates import Estimate, Maximum, maximise
 
 _FEWEST_SHOCKS = 5

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
+from twin.common.settings import NonNegative, Number, Positive, Settings
 from twin.life.base import Life
 from twin.life.families import Endless, Invertible, Weibull
-from twin.settings import NonNegative, Number, Positive, Settings
 
 _WORN_OUT = 1e-9  # the least margin, as a share of the scale
 _NEVER = 1e-30  # a rate

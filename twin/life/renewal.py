@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.life.base import Life
 
 _DAMPING = 1e-10  # of the transform's far end, so that nothing wraps around it

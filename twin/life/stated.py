@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from twin.common.settings import FilePath, Number, Positive, Settings
 from twin.life.families import Invertible, Lognormal, Weibull
 from twin.life.processes import GammaWear
-from twin.settings import FilePath, Number, Positive, Settings
 
 
 class StatedWeibull(Settings):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.life.base import Life
 from twin.life.families import Endless
 from twin.life.grid import across

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Literal
 
+from twin.common.timebase import Timebase
 from twin.life import Life, Weibull
 from twin.life.families import Invertible
 from twin.life.stated import StatedLife
 from twin.models.base import Alert, Block, HealthModel, ModelSettings, Snapshot
-from twin.timebase import Timebase
 
 
 class AgeSettings(ModelSettings):

@@ -8,11 +8,11 @@ from typing import Annotated, Any, NamedTuple, Protocol, TypeAlias, runtime_chec
 from pydantic import AfterValidator, Field
 
 from connectors.samples import RESERVED
-from twin.arrays import Floats
-from twin.learned.trained import TrainedModel
+from twin.common.arrays import Floats
+from twin.common.settings import Settings
+from twin.common.timebase import Timebase
+from twin.learning.trained import TrainedModel
 from twin.life import Life
-from twin.settings import Settings
-from twin.timebase import Timebase
 
 Snapshot: TypeAlias = dict[str, Any]
 """Plain data that survives strict JSON unchanged."""
@@ -95,7 +95,7 @@ class HealthModel(ABC):
         """The part served `time` before its first sample, with that `damage` (None: unknown)."""
         return
 
-    def change_pricing(self) -> None:
+    def keep_damage(self) -> None:
         """The snapshot just restored was taken under another `pricing`. Its damage must stay."""
         return
 
@@ -156,7 +156,7 @@ class ModelSettings(Settings):
         return True
 
     @property
-    def pricing(self) -> dict[str, Any]:
+    def damage_settings(self) -> dict[str, Any]:
         """The settings that say what a sample means, as plain data."""
         return {}
 

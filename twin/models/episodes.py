@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twin.arrays import Floats, Integers, Numbers
+from twin.common.arrays import Floats, Integers, Numbers
 
 
 @dataclass

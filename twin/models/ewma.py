@@ -6,16 +6,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.learned.ewma import TrainedEwma
+from twin.common.arrays import Floats
+from twin.common.formatting import duration
+from twin.common.timebase import Timebase
+from twin.learning.ewma import TrainedEwma
 from twin.life.families import Invertible
 from twin.models.base import Alert, Snapshot
-from twin.models.learned import FleetSettings, Monitor, load
-from twin.prose import duration
-from twin.timebase import Timebase
+from twin.models.signal_monitor import SignalMonitor, SignalMonitorSettings, load
 
 
-class EwmaSettings(FleetSettings):
+class EwmaSettings(SignalMonitorSettings):
     kind: Literal["ewma"] = "ewma"
 
     @cached_property
@@ -26,7 +26,7 @@ class EwmaSettings(FleetSettings):
         return Ewma(self.trained, timebase)
 
 
-class Ewma(Monitor[TrainedEwma]):
+class Ewma(SignalMonitor[TrainedEwma]):
     def indicators(self, age: float) -> Mapping[str, float]:
         alarm = {} if self._alarm is None else {"alarm_age": self._alarm / self._units}
         return {"departure": self._departure, **alarm, **super().indicators(age)}

@@ -7,13 +7,13 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
+from twin.common.formatting import figure
+from twin.common.settings import NonNegative
+from twin.common.timebase import Timebase
 from twin.life import GammaWear, Life
 from twin.models.base import Alert, Block, HealthModel, ModelSettings, SignalName, Snapshot
 from twin.models.episodes import Episodes
-from twin.prose import figure
-from twin.settings import NonNegative
-from twin.timebase import Timebase
 
 _LARGEST = 1e100
 _FALL = 0.05  # of the limit

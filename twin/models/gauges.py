@@ -4,15 +4,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
+from twin.common.formatting import duration
+from twin.common.scans import all_below
+from twin.common.timebase import SECONDS, Timebase
 from twin.fatigue.rainflow import LARGEST_SAMPLE
-from twin.learned.sensor import TrainedSensor, Window
+from twin.learning.sensor import TrainedSensor, Window
 from twin.models.base import Alert, Block, Snapshot
 from twin.models.episodes import Episodes
-from twin.models.learned import outside_training
-from twin.prose import duration
-from twin.scans import all_below
-from twin.timebase import SECONDS, Timebase
+from twin.models.signal_monitor import outside_training
 
 _PACE = 1.25  # the factor by which the interval between samples may differ from training's
 

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
+from twin.common.formatting import duration, figure
+from twin.common.settings import Number
+from twin.common.timebase import Timebase
 from twin.life import Life, Shocks
 from twin.models.base import Alert, Block, HealthModel, ModelSettings, SignalName, Snapshot
-from twin.prose import duration, figure
-from twin.settings import Number
-from twin.timebase import Timebase
 
 
 class ShockSettings(ModelSettings, Shocks):

@@ -11,21 +11,21 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
+from twin.common.formatting import figure
+from twin.common.scans import all_below
+from twin.common.settings import FilePath, NonNegative, Number
+from twin.common.timebase import Timebase
 from twin.fatigue import DamageCounter
 from twin.fatigue.curves import AnyCurve
 from twin.fatigue.mean_stress import AnyMeanStress
-from twin.learned.sensor import TrainedSensor
+from twin.learning.sensor import TrainedSensor
 from twin.life import Life
 from twin.models.base import Alert, Block, HealthModel, SignalName, Snapshot
+from twin.models.damage.forecaster import DamageForecaster, DamageSettings
 from twin.models.episodes import Episodes
 from twin.models.gauges import Gauge, RealGauge, VirtualGauge
-from twin.models.learned import load
-from twin.models.ledger import DamageSettings, Ledger
-from twin.prose import figure
-from twin.scans import all_below
-from twin.settings import FilePath, NonNegative, Number
-from twin.timebase import Timebase
+from twin.models.signal_monitor import load
 
 
 class StressLifeSettings(DamageSettings):
@@ -71,7 +71,7 @@ class StressLifeSettings(DamageSettings):
         return tuple(self.trained.card.restless) if self.trained else self.signals
 
     @property
-    def pricing(self) -> dict[str, Any]:
+    def damage_settings(self) -> dict[str, Any]:
         named = self.model_dump(include={"signal", "scale", "curve", "mean_stress", "gate"})
         return named | {"sensor": self.trained and self.trained.fingerprint}
 
@@ -101,7 +101,7 @@ class StressLife(HealthModel):
     def __init__(self, settings: StressLifeSettings, timebase: Timebase) -> None:
         self._settings, self._timebase = settings, timebase
         self._strength = settings.mean_stress.envelope().limit if settings.mean_stress else math.inf
-        self._ledger = Ledger(settings, timebase)
+        self._forecaster = DamageForecaster(settings, timebase)
         self._start_part()
 
     def update(self, block: Block) -> list[Alert]:
@@ -114,30 +114,30 @@ class StressLife(HealthModel):
             return alerts
         suspect = self._strength < math.inf and not all_below(members[0], self._strength)
 
-        for piece, ends_step in self._timebase.split(ages, self._ledger.step):
-            alerts += self._ledger.observe(ages[piece])
+        for piece, ends_step in self._timebase.split(ages, self._forecaster.step):
+            alerts += self._forecaster.observe(ages[piece])
             for member, counter in enumerate(self._counters):
                 counter.update(members[member][piece])
             if suspect:
                 alerts += self._find_overloads(ages[piece], members[0][piece])
             if ends_step:
                 damage = self._damage
-                alerts += self._ledger.close_step(damage, work=damage)
+                alerts += self._forecaster.close_step(damage, work=damage)
         return alerts
 
     def remaining_life(self, age: float) -> Life | None:
-        return self._ledger.remaining_life(self._damage, age, self._spread)
+        return self._forecaster.remaining_life(self._damage, age, self._spread)
 
     def new_life(self) -> Life | None:
-        return self._ledger.new_life()
+        return self._forecaster.new_life()
 
     def used(self, age: float) -> float:
-        return self._ledger.used(self._damage, age)
+        return self._forecaster.used(self._damage, age)
 
     def indicators(self, age: float) -> Mapping[str, float]:
         return {
-            "damage": self._ledger.damage(self._damage),
-            "gap_damage": self._ledger.gap_damage(age),
+            "damage": self._forecaster.damage(self._damage),
+            "gap_damage": self._forecaster.gap_damage(age),
             **({"damage_spread": self._spread} if self._settings.sensor else {}),
             "cycles": self._counters[0].cycles,
             "missing": self._missing,
@@ -147,24 +147,24 @@ class StressLife(HealthModel):
     def illustrate(self, age: float, horizon: float) -> dict[str, Any]:
         histogram = self._counters[0].histogram()
         return {
-            "fan": self._ledger.fan(self._damage, age, horizon),
+            "fan": self._forecaster.fan(self._damage, age, horizon),
             "rainflow": {name: array.tolist() for name, array in asdict(histogram).items()},
         }
 
     def verdict(self, age: float) -> str | None:
         if self._overloads:
             return f"a stress has reached the material's strength of {figure(self._strength)} MPa"
-        return self._ledger.verdict(self._damage, age)
+        return self._forecaster.verdict(self._damage, age)
 
     def caveat(self, age: float) -> str | None:
         return self._gauge.caveat(age)
 
     def renew(self, age: float, late: float) -> None:
-        self._ledger.renew(self._damage, age, late, freak=self._overloads > 0)
+        self._forecaster.renew(self._damage, age, late, freak=self._overloads > 0)
         self._start_part()
 
     def backdate(self, time: float, damage: float | None) -> None:
-        self._ledger.backdate(time, damage)
+        self._forecaster.backdate(time, damage)
 
     def snapshot(self) -> Snapshot:
         first, *others = (counter.snapshot() for counter in self._counters)
@@ -173,7 +173,7 @@ class StressLife(HealthModel):
             # Only the first member's rainflow matrix is ever shown.
             **({"members": [each | {"histogram": None} for each in others]} if others else {}),
             "damage": self._damage,
-            "ledger": self._ledger.snapshot(),
+            "ledger": self._forecaster.snapshot(),
             "missing": self._missing,
             "overloads": self._overloads,
             "last_overload": self._overloading.last,
@@ -186,15 +186,15 @@ class StressLife(HealthModel):
         for counter, member in zip(self._counters, members, strict=False):
             counter.restore(member | {"histogram": first["histogram"]})
         self._restored_damage = snapshot["damage"]
-        self._ledger.restore(snapshot["ledger"])
+        self._forecaster.restore(snapshot["ledger"])
         self._missing, self._overloads = snapshot["missing"], snapshot["overloads"]
         self._overloading.last = snapshot["last_overload"]
         self._gauge.restore(snapshot)
 
-    def change_pricing(self) -> None:
+    def keep_damage(self) -> None:
         for counter in self._counters:
             counter.close_history(self._restored_damage)
-        self._ledger.forget_duty(self._restored_damage)
+        self._forecaster.forget_duty(self._restored_damage)
 
     @property
     def _damage(self) -> float:

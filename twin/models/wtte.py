@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Literal
 
-from twin.arrays import Floats
-from twin.learned.wtte import Consensus, Forecast, Recurrence, TrainedWtte, bridged
+from twin.common.arrays import Floats
+from twin.common.formatting import duration
+from twin.common.timebase import Timebase
+from twin.learning.wtte import Consensus, Forecast, Recurrence, TrainedWtte, bridged
 from twin.life.families import Invertible
 from twin.models.base import Alert, Snapshot
-from twin.models.learned import FleetSettings, Monitor, load
-from twin.prose import duration
-from twin.timebase import Timebase
+from twin.models.signal_monitor import SignalMonitor, SignalMonitorSettings, load
 
 
-class WtteSettings(FleetSettings):
+class WtteSettings(SignalMonitorSettings):
     kind: Literal["wtte"] = "wtte"
 
     @cached_property
@@ -24,7 +24,7 @@ class WtteSettings(FleetSettings):
         return Wtte(self.trained, timebase)
 
 
-class Wtte(Monitor[TrainedWtte]):
+class Wtte(SignalMonitor[TrainedWtte]):
     def indicators(self, age: float) -> Mapping[str, float]:
         horizon = self._trained.card.horizon / self._units
         return {"risk": self._risk(age), "horizon": horizon, **super().indicators(age)}

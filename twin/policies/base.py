@@ -8,10 +8,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator
 
-from twin.arrays import Floats, Numbers
+from twin.common.arrays import Floats, Numbers
+from twin.common.settings import NonNegative, Positive, Settings
 from twin.life import Life
 from twin.life.base import Outlook, outlook_at
-from twin.settings import NonNegative, Positive, Settings
 
 SHOWN = 300
 """How many times of a policy's `outlook` are worth drawing."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.errors import ImpossibleError
+from twin.common.arrays import Floats
+from twin.common.errors import ImpossibleError
 from twin.life import Life, Weibull, fit_weibull
 from twin.policies.replacement import age_replacement
 

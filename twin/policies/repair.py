@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, Numbers, numbers, positive
+from twin.common.arrays import Floats, Numbers, numbers, positive
 from twin.life import Life
 from twin.life.base import Outlook, outlook_at, whole_outlook
 from twin.policies.base import Cost, FreeCost, Plan, Policy

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from twin.arrays import Floats, Numbers, numbers, positive
+from twin.common.arrays import Floats, Numbers, numbers, positive
 from twin.life import Life, Weibull
 from twin.life.base import Outlook
 from twin.policies.base import Cost, Plan, Policy

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.life import Life
 from twin.life.base import Outlook, outlook_at, whole_outlook
 from twin.life.grid import across, columns, subdivide

@@ -7,15 +7,15 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from twin.arrays import Floats
-from twin.errors import ImpossibleError
+from twin.common.arrays import Floats
+from twin.common.errors import ImpossibleError
+from twin.common.settings import NonNegative, Number, Positive, Settings
 from twin.life import Life, series
 from twin.life.base import outlook_at, whole_outlook
 from twin.life.processes import Shocks, at_random
 from twin.life.renewal import renewals
 from twin.life.systems import scaled
 from twin.policies.golden import least_between
-from twin.settings import NonNegative, Number, Positive, Settings
 
 Share = Annotated[Number, Field(gt=0, le=10)]
 _GRID, _DRAWS = 2048, 400

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, Numbers, numbers, positive
+from twin.common.arrays import Floats, Numbers, numbers, positive
+from twin.common.settings import Positive
 from twin.life import Life
 from twin.life.base import Outlook, outlook_at, whole_outlook
 from twin.life.grid import subdivide
 from twin.policies.base import Cost, Plan, Policy
 from twin.policies.search import cheapest
-from twin.settings import Positive
 
 
 def lost_life(

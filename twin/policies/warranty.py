@@ -8,13 +8,13 @@ from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 from pydantic import Field, model_validator
 
-from twin.arrays import Floats, Numbers
-from twin.errors import ImpossibleError
+from twin.common.arrays import Floats, Numbers
+from twin.common.errors import ImpossibleError
+from twin.common.formatting import figure
+from twin.common.settings import NonNegative, Number, Positive, Settings
 from twin.life import Life
 from twin.life.base import outlook_at
 from twin.life.renewal import renewal_function
-from twin.prose import figure
-from twin.settings import NonNegative, Number, Positive, Settings
 
 Kind: TypeAlias = Literal["service", "minimal-repair", "replacement"]
 KINDS: tuple[Kind, ...] = ("service", "minimal-repair", "replacement")

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 
 MOST_POINTS = 2000
 CONFIDENT = 2.0

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.surrogates.base import squared_distances
 
 _TRIES = 30

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from threadpoolctl import ThreadpoolController
 
-from twin.arrays import Floats, Integers
+from twin.common.arrays import Floats, Integers
 from twin.surrogates.base import squared_distances
 from twin.surrogates.design import latin_hypercube
 from twin.surrogates.inputs import Distribution, from_scores

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 
 
 class Distribution(Protocol):

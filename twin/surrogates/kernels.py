@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, positive
+from twin.common.arrays import Floats, positive
 from twin.surrogates.base import Scaling, Surrogate, squared_distances, training_data
 from twin.surrogates.swarms import Found, ant_colony, particle_swarm
 

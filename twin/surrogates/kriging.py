@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, special
 
-from twin.arrays import Floats, positive
+from twin.common.arrays import Floats, positive
 from twin.surrogates.base import Scaling, Surrogate, squared_distances, training_data
 
 Trend: TypeAlias = Literal["constant", "linear", "squares", "quadratic"]

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from twin.arrays import Floats
-from twin.errors import UserError
+from twin.common.arrays import Floats
+from twin.common.errors import UserError
 from twin.surrogates.base import CONFIDENT, Scaling, Surrogate, squared_distances
 from twin.surrogates.design import latin_hypercube
 from twin.surrogates.kriging import Kriging

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from twin.arrays import Floats, Integers
+from twin.common.arrays import Floats, Integers
 from twin.surrogates.base import squared_distances
 
 RAREST = 1e-12

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.surrogates.base import CONFIDENT, Surrogate
 from twin.surrogates.study import Study
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from connectors.files.options import FileError, FileOptions
 from connectors.files.reader import read_file
-from twin.arrays import Floats
-from twin.errors import UserError
+from twin.common.arrays import Floats
+from twin.common.errors import UserError
 from twin.fatigue import StrainLife
 from twin.surrogates.base import MOST_POINTS
 

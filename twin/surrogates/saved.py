@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from twin.errors import UserError
-from twin.folders import opened_model, save_model
+from twin.common.errors import UserError
+from twin.common.folders import opened_model, save_model
 from twin.surrogates.base import Surrogate
 from twin.surrogates.kernels import EGCNN, KCNN
 from twin.surrogates.kriging import Kriging

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from connectors.solver import Solver, SolverError
-from twin.errors import UserError
+from twin.common.errors import UserError
+from twin.common.settings import FilePath, Positive, Settings
 from twin.fatigue import StrainLife
-from twin.settings import FilePath, Positive, Settings
 from twin.surrogates.base import MOST_POINTS
 from twin.surrogates.runs import Run, RunLog, life_of
 

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
+from twin.common.settings import Number, Positive, Settings
 from twin.fatigue import StrainLife
-from twin.settings import Number, Positive, Settings
 from twin.surrogates.base import Surrogate
 from twin.surrogates.design import latin_hypercube
 from twin.surrogates.learning import cover, first_design

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 
 _LEVELS, _ANTS, _TRIPS, _NARROWINGS = 9, 12, 5, 4
 _EVAPORATION = 0.4

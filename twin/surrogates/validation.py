@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.surrogates.base import Surrogate
 from twin.surrogates.kriging import Kriging
 

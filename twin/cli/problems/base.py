@@ -4,9 +4,9 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from twin.dashboard.sheet import Sheet, Table
-from twin.prose import figure
-from twin.settings import Settings
+from twin.common.formatting import figure
+from twin.common.settings import Settings
+from twin.reports.sheet import Sheet, Table
 
 
 class Answer(NamedTuple):

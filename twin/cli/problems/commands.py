@@ -13,13 +13,13 @@ import typer
 from pydantic import ValidationError
 
 from twin.cli.common import HtmlReport, JsonReport, check_report
+from twin.cli.output import present
 from twin.cli.problems import PROBLEMS
 from twin.cli.problems.base import Answer, Problem
 from twin.cli.problems.sweep import swept
-from twin.cli.sheets.output import present
+from twin.common.errors import UserError
+from twin.common.settings import Settings, explain
 from twin.config.loading import read_toml
-from twin.errors import UserError
-from twin.settings import Settings, explain
 
 _UNFLAGGED = "kind", "notice", "others", "stages", "materials"
 

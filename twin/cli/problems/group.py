@@ -8,14 +8,14 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from twin.cli.problems.base import Answer, Problem, table_of
-from twin.dashboard.sheet import Axis, Chart, Sheet, line
+from twin.common.formatting import figure
+from twin.common.settings import NonNegative, Settings
+from twin.common.strict_json import finite_or_none
 from twin.life import GammaWear, Shocks
 from twin.life.stated import StatedLife
 from twin.policies import GroupTerms, Unit, plan_group
 from twin.policies.groups.planning import Outcome
-from twin.prose import figure
-from twin.runtime.outputs import known
-from twin.settings import NonNegative, Settings
+from twin.reports.sheet import Axis, Chart, Sheet, line
 
 
 class Members(Settings):
@@ -106,4 +106,4 @@ def _charts(best: Outcome, tried: Sequence[Outcome]) -> list[Chart]:
 
 
 def _plain(outcome: Outcome) -> dict[str, Any]:
-    return {name: known(value) for name, value in asdict(outcome).items()}
+    return {name: finite_or_none(value) for name, value in asdict(outcome).items()}

@@ -8,15 +8,15 @@ from pydantic import Field, model_validator
 
 from connectors.files.options import FileOptions
 from twin.cli.problems.base import Answer, Problem, table_of
-from twin.dashboard.sheet import Axis, Chart, Sheet, line
-from twin.learned.histories import read_histories
+from twin.common.formatting import figure
+from twin.common.settings import FilePath, Positive
+from twin.common.strict_json import finite_or_none
+from twin.learning.histories import read_histories
 from twin.life.stated import StatedLife
 from twin.policies import plan_line
 from twin.policies.base import Cost
 from twin.policies.lines import Prediction, StagePlan
-from twin.prose import figure
-from twin.runtime.outputs import known
-from twin.settings import FilePath, Positive
+from twin.reports.sheet import Axis, Chart, Sheet, line
 
 _RATIOS = 2, 3, 5, 7, 10, 20, 30
 
@@ -55,8 +55,8 @@ class LineProblem(Problem):
         orders = {
             str(ratio): {
                 "order": ", ".join(x.stages),
-                "first_at": known(x.stages[x.first].age),
-                "pooled_at": known(x.pooled.age),
+                "first_at": finite_or_none(x.stages[x.first].age),
+                "pooled_at": finite_or_none(x.pooled.age),
             }
             for ratio, x in others.items()
         }
@@ -76,7 +76,7 @@ class LineProblem(Problem):
         ]
         data = {
             "first": plan.first if first.age < math.inf else None,
-            "replace_at_age": known(first.age),
+            "replace_at_age": finite_or_none(first.age),
             "stages": rows,
             "pooled": _row(plan.pooled),
             "by_cost_ratio": orders,
@@ -98,7 +98,7 @@ def _row(plan: StagePlan) -> dict[str, Any]:
         "shape": plan.life.shape,
         "scale": plan.life.scale,
         "mean_life": plan.life.mean,
-        "replace_at_age": known(plan.age),
+        "replace_at_age": finite_or_none(plan.age),
         "cost_rate": plan.cost_rate,
-        "hazard": known(plan.hazard(plan.age)),
+        "hazard": finite_or_none(plan.hazard(plan.age)),
     }

@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import model_validator
 
 from twin.cli.problems.base import Answer, Problem, figures
-from twin.dashboard.sheet import Axis, Chart, Sheet, line, points
+from twin.common.formatting import figure
+from twin.common.settings import NonNegative
+from twin.common.strict_json import finite_or_none
 from twin.life.stated import StatedLife
 from twin.policies.base import SHOWN, Policy
 from twin.policies.repair import MinimalRepair
 from twin.policies.replacement import AgeReplacement
 from twin.policies.unused_life import LostLife
-from twin.prose import figure
-from twin.runtime.outputs import known
-from twin.settings import NonNegative
+from twin.reports.sheet import Axis, Chart, Sheet, line, points
 
 
 class _OnePart(Problem, Policy):
@@ -40,8 +40,8 @@ class _OnePart(Problem, Policy):
         plan = self.plan(life, self.age)
         time, rate = float(plan.time), float(plan.cost_rate)
         data = {
-            "replace_in": known(time),
-            "replace_at_age": known(self.age + time),
+            "replace_in": finite_or_none(time),
+            "replace_at_age": finite_or_none(self.age + time),
             "cost_rate": rate,
             "failure_probability": float(life.failure_probability(min(time, 1e300))),
             "mean_remaining_life": float(life.mean),

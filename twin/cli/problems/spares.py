@@ -5,12 +5,12 @@ from dataclasses import asdict
 import numpy as np
 
 from twin.cli.problems.base import Answer, Problem, figures
-from twin.dashboard.sheet import Axis, Chart, Sheet, line, points
+from twin.common.formatting import figure
 from twin.life import Shocks
 from twin.life.stated import StatedLife
 from twin.policies import SparesTerms, plan_spares
 from twin.policies.spares import Renewal
-from twin.prose import figure
+from twin.reports.sheet import Axis, Chart, Sheet, line, points
 
 
 class SparesProblem(Problem, SparesTerms):

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from twin.cli.problems.base import Answer, label, shown
-from twin.dashboard.sheet import Axis, Chart, Table, line
-from twin.errors import UserError
-from twin.settings import nearest
+from twin.common.errors import UserError
+from twin.common.settings import nearest
+from twin.reports.sheet import Axis, Chart, Table, line
 
 _FACTORS = 0.5, 0.8, 0.9, 1.0, 1.1, 1.2, 2.0
 

@@ -6,13 +6,13 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from twin.cli.problems.base import Answer, Problem, table_of
-from twin.dashboard.sheet import Axis, Chart, Sheet, line
-from twin.errors import ImpossibleError
+from twin.common.errors import ImpossibleError
+from twin.common.formatting import figure
+from twin.common.settings import Positive, Settings
 from twin.life.stated import StatedLife
 from twin.policies import WarrantyTerms
 from twin.policies.warranty import KINDS, Warranties
-from twin.prose import figure
-from twin.settings import Positive, Settings
+from twin.reports.sheet import Axis, Chart, Sheet, line
 
 
 class Material(Settings):

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.surrogates.base import Scaling, squared_distances
 
 WINDOW = 256

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
 from twin.models.base import Snapshot
 from twin.surrogates.base import MOST_POINTS, Surrogate
 from twin.surrogates.runs import Run, training_set

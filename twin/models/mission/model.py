@@ -4,23 +4,21 @@ import math
 from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from twin.arrays import Floats
+from twin.common.arrays import Floats
+from twin.common.timebase import Timebase
 from twin.life import Life
 from twin.life.damage import Growth
 from twin.models.base import Alert, Block, HealthModel, Snapshot
-from twin.models.duty import Moments
-from twin.models.ledger import Ledger
+from twin.models.damage.forecaster import DamageForecaster
+from twin.models.damage.rate import Moments
 from twin.models.mission.envelope import WINDOW, draws
 from twin.models.mission.fit import Fit
+from twin.models.mission.parameters import MissionParameters
 from twin.surrogates.base import CONFIDENT
-from twin.timebase import Timebase
-
-if TYPE_CHECKING:
-    from twin.models.mission.settings import MissionSettings
 
 _FLAGGED = 1024
 _MISSIONS_TO_DESIGN = 10  # before the first runs are placed
@@ -55,11 +53,11 @@ class _Watch:
 class Mission(HealthModel):
     """One sample of the inputs is one mission."""
 
-    def __init__(self, settings: "MissionSettings", timebase: Timebase, supplier: Supplier) -> None:
+    def __init__(self, settings: MissionParameters, timebase: Timebase, supplier: Supplier) -> None:
         self._settings, self._timebase, self._supplier = settings, timebase, supplier
         self._limits = settings.limits()
         self._tolerance = math.log1p(settings.tolerance)
-        self._ledger = Ledger(settings, timebase, self._price)
+        self._forecaster = DamageForecaster(settings, timebase, self._price)
         self._recent: deque[list[float]] = deque(maxlen=WINDOW)
         self._part, self._watch = _Part(), _Watch()
         self._forecast: tuple[Fit, Growth | None] | None = None
@@ -83,19 +81,19 @@ class Mission(HealthModel):
         return alerts
 
     def remaining_life(self, age: float) -> Life | None:
-        return self._ledger.remaining_life(self._part.damage, age)
+        return self._forecaster.remaining_life(self._part.damage, age)
 
     def new_life(self) -> Life | None:
-        return self._ledger.new_life()
+        return self._forecaster.new_life()
 
     def used(self, age: float) -> float:
-        return self._ledger.used(self._part.damage, age)
+        return self._forecaster.used(self._part.damage, age)
 
     def indicators(self, age: float) -> Mapping[str, float]:
         fit = self._supplier.fit
         return {
-            "damage": self._ledger.damage(self._part.damage),
-            "gap_damage": self._ledger.gap_damage(age),
+            "damage": self._forecaster.damage(self._part.damage),
+            "gap_damage": self._forecaster.gap_damage(age),
             "cycles": self._part.missions,
             "missing": self._part.missing,
             "flagged": self.flagged_count,
@@ -112,30 +110,30 @@ class Mission(HealthModel):
             "recent": list(self._recent),
             "flagged": self.flagged.tolist(),
         }
-        return {"fan": self._ledger.fan(self._part.damage, age, horizon), "domain": domain}
+        return {"fan": self._forecaster.fan(self._part.damage, age, horizon), "domain": domain}
 
     def verdict(self, age: float) -> str | None:
-        return self._ledger.verdict(self._part.damage, age)
+        return self._forecaster.verdict(self._part.damage, age)
 
     def renew(self, age: float, late: float) -> None:
-        self._ledger.renew(self._part.damage, age, late)
+        self._forecaster.renew(self._part.damage, age, late)
         self._part, self._watch.age = _Part(), late
 
     def backdate(self, time: float, damage: float | None) -> None:
-        self._ledger.backdate(time, damage)
+        self._forecaster.backdate(time, damage)
         self._watch.age += time
 
     def snapshot(self) -> Snapshot:
         return {
             "inputs": self._settings.inputs,
-            "ledger": self._ledger.snapshot(),
+            "ledger": self._forecaster.snapshot(),
             "recent": list(self._recent),
             "part": vars(self._part) | {"flagged": [*self._part.flagged]},
             "watch": vars(self._watch).copy(),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._ledger.restore(snapshot["ledger"])
+        self._forecaster.restore(snapshot["ledger"])
         self._part, self._watch = _Part(**snapshot["part"]), _Watch(**snapshot["watch"])
         self._recent.clear()
         self._forecast = None
@@ -190,8 +188,8 @@ class Mission(HealthModel):
 
     def _fly(self, age: float, point: Floats, measured: float) -> list[Alert]:
         part, watch, fit = self._part, self._watch, self._supplier.fit
-        ends_step = self._timebase.step_at(age) > self._ledger.step
-        alerts = self._ledger.observe(np.array([age]))
+        ends_step = self._timebase.step_at(age) > self._forecaster.step
+        alerts = self._forecaster.observe(np.array([age]))
         self._recent.append(point.tolist())
         self._forecast = None
         watch.since_update += age - watch.age
@@ -210,7 +208,7 @@ class Mission(HealthModel):
                 age, point, measured, float(fit.response.predict(point[None])[0])
             )
         if ends_step:
-            alerts += self._ledger.close_step(part.damage, work=part.missions)
+            alerts += self._forecaster.close_step(part.damage, work=part.missions)
         return alerts
 
     def _reject(self, age: float, point: Floats) -> list[Alert]:

@@ -7,25 +7,23 @@ samples. `study`, between them, is slow and touches no twin, so it can run anywh
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from connectors.files.options import FileError
-from twin.arrays import Floats
-from twin.errors import UserError
+from twin.common.arrays import Floats
+from twin.common.errors import UserError
+from twin.common.timebase import Timebase
 from twin.models.base import Alert, Snapshot
 from twin.models.mission.envelope import close_to, surroundings
 from twin.models.mission.fit import Fit
 from twin.models.mission.model import Mission
+from twin.models.mission.parameters import MissionParameters
 from twin.surrogates.base import CONFIDENT, Surrogate
 from twin.surrogates.learning import cover, first_design, worth_running
 from twin.surrogates.runs import NoRunLog, RunLog
 from twin.surrogates.simulator import BudgetError, Simulator
-from twin.timebase import Timebase
-
-if TYPE_CHECKING:
-    from twin.models.mission.settings import MissionSettings
 
 _CAUSES = {
     "first": "there was none",
@@ -61,7 +59,7 @@ class Outcome:
 class SharedSurrogate:
     def __init__(
         self,
-        settings: "MissionSettings",
+        settings: MissionParameters,
         timebase: Timebase,
         log: RunLog | None = None,
         snapshot: Snapshot | None = None,

@@ -8,14 +8,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from twin.arrays import Floats, Integers
-from twin.errors import ImpossibleError
+from twin.common.arrays import Floats, Integers
+from twin.common.errors import ImpossibleError
+from twin.common.formatting import figure
+from twin.common.settings import NonNegative, Positive, Settings
 from twin.life import Life
 from twin.life.processes import GammaWear, Shocks
 from twin.policies.groups import simulation
 from twin.policies.groups.simulation import DOWNTIME, INSPECTIONS, PARTS, RENEWALS, VISITS, WEAR
-from twin.prose import figure
-from twin.settings import NonNegative, Positive, Settings
 
 _ENDS = 1009  # of a unit that has a life in place of a wear process
 _MOST_DRAWS = 1e8

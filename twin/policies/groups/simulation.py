@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from twin.arrays import Floats, Integers
+from twin.common.arrays import Floats, Integers
 
 INSPECTIONS, WEAR, VISITS, RENEWALS, PARTS, DOWNTIME = range(6)
 """The totals that `simulate` keeps."""

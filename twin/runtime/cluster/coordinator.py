@@ -14,20 +14,20 @@ from prometheus_client import Metric
 
 from connectors import systemd
 from connectors.mqtt import BrokerError
+from twin.common.errors import UserError
 from twin.config import Config
-from twin.errors import UserError
 from twin.runtime.cluster.database import Database
 from twin.runtime.cluster.handover import bring_up_to_date
 from twin.runtime.cluster.node import check_head, joined
 from twin.runtime.cluster.placement import Placement, router_filters, routes
 from twin.runtime.cluster.router import Router
 from twin.runtime.cluster.shards import Shards
-from twin.runtime.history import History
+from twin.runtime.daemon.session import RivalError, Session
+from twin.runtime.metrics import MEANINGS
 from twin.runtime.retry import Retry
-from twin.runtime.session import RivalError, Session
+from twin.runtime.shard.history import History
 from twin.runtime.store.base import OwnershipError, Store, StoreError
 from twin.runtime.store.postgres import PostgresStore
-from twin.runtime.tally import MEANINGS
 
 log = structlog.get_logger()
 

@@ -9,19 +9,19 @@ import psycopg
 import structlog
 from psycopg.sql import SQL, Identifier
 
+from twin.common.errors import UserError
+from twin.common.strict_json import to_json
 from twin.config import Config
 from twin.config.cluster import Cluster
-from twin.errors import UserError
 from twin.runtime.cluster.move import Move
 from twin.runtime.cluster.placement import Placement, Rules, ShardScope
-from twin.runtime.outputs import to_json
-from twin.runtime.scope import Scope
-from twin.runtime.shard import Shard
+from twin.runtime.metrics import DaemonMetrics
+from twin.runtime.shard.scope import Scope
+from twin.runtime.shard.shard import Shard
 from twin.runtime.store import postgres
 from twin.runtime.store.base import FORMAT_VERSION, OwnershipError, Store, StoreError
 from twin.runtime.store.postgres import PostgresStore, create_schema
 from twin.runtime.store.sqlite import SqliteStore
-from twin.runtime.tally import Tally
 
 log = structlog.get_logger()
 
@@ -170,4 +170,4 @@ class Database:
 def _empty_journal(store: Store, scope: Scope) -> None:
     """Its numbers mean nothing in another shard."""
     if next(store.journal(), None):
-        Shard(scope, store, Tally()).close()
+        Shard(scope, store, DaemonMetrics()).close()

@@ -19,8 +19,8 @@ from twin.config import Config
 from twin.runtime.cluster.database import Database
 from twin.runtime.cluster.envelopes import unpacked
 from twin.runtime.cluster.placement import Placement, Rules, ShardScope, marker_topic
-from twin.runtime.scope import Addressed, Scope
-from twin.runtime.session import Session
+from twin.runtime.daemon.session import Session
+from twin.runtime.shard.scope import Addressed, Scope
 from twin.runtime.store.base import Entry, Store
 
 log = structlog.get_logger()

@@ -10,11 +10,11 @@ from psycopg.sql import SQL, Identifier
 
 from connectors.formats.sparkplug import topic_of_source
 from connectors.mqtt import Message
+from twin.common.strict_json import to_json
 from twin.config.groups import Group, Line
 from twin.runtime.cluster.placement import Placement
-from twin.runtime.outputs import to_json
-from twin.runtime.scope import Scope
-from twin.runtime.sinks import BusSink
+from twin.runtime.outbox.sinks import BusSink
+from twin.runtime.shard.scope import Scope
 
 
 class Move:
@@ -24,7 +24,7 @@ class Move:
         self, db: psycopg.Connection[Any], new: Placement, sources: list[str], targets: list[str]
     ) -> None:
         self._db, self._new, self._sources, self._targets = db, new, sources, targets
-        self._wholes: dict[str, Mapping[str, Group | Line]] = {
+        self._assemblies: dict[str, Mapping[str, Group | Line]] = {
             "groups": new.config.groups,
             "lines": new.config.lines,
         }
@@ -96,5 +96,5 @@ class Move:
 
     def _shard_of(self, channel: str, name: str) -> int:
         """`name` is that of a group or a line on their channels, and else an asset's."""
-        whole = self._wholes.get(channel, {}).get(name)
+        whole = self._assemblies.get(channel, {}).get(name)
         return self._new.shard_of(whole.members[0] if whole else name)

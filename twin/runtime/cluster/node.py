@@ -18,8 +18,8 @@ from typing import Any
 import structlog
 
 from connectors import systemd
+from twin.common.errors import UserError
 from twin.config.cluster import Cluster
-from twin.errors import UserError
 
 log = structlog.get_logger()
 

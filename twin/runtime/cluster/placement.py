@@ -10,12 +10,12 @@ from typing import Any, Self
 
 from connectors.mqtt import Message
 from connectors.topics import disjoint
+from twin.common.errors import RefusalError
 from twin.config import Config
-from twin.errors import RefusalError
 from twin.models.mission.settings import MissionSettings
 from twin.runtime.cluster.envelopes import packed, unpacked
-from twin.runtime.decoding import Feeds
-from twin.runtime.scope import INPUTS, Addressed, Scope
+from twin.runtime.shard.feeds import Feeds
+from twin.runtime.shard.scope import INPUTS, Addressed, Scope
 from twin.runtime.store.base import FEED
 
 

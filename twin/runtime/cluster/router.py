@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from connectors.mqtt import BrokerError, Connection
 from twin.runtime.cluster.placement import Placement
-from twin.runtime.load import Load
+from twin.runtime.daemon.overload import OverloadDetector
+from twin.runtime.daemon.session import Session
 from twin.runtime.retry import Retry
-from twin.runtime.session import Session
 
 _POLL, _REJOINING = 0.2, 7.0  # seconds
 
@@ -20,7 +20,7 @@ class Router:
 
     def __init__(self, placement: Placement, session: Session) -> None:
         self._placement, self._session = placement, session
-        self.subscribed, self.retry, self.load = False, Retry("router"), Load()
+        self.subscribed, self.retry, self.load = False, Retry("router"), OverloadDetector()
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -33,7 +33,7 @@ class Router:
     def _serve(self, bus: Connection, stop: threading.Event) -> None:
         if not bus.resumed:  # the broker has forgotten the shards too, so let them come back first
             stop.wait(_REJOINING)
-        self.load = Load()
+        self.load = OverloadDetector()
         try:
             with Connection(bus.broker) as out:
                 while not stop.is_set():
@@ -47,6 +47,6 @@ class Router:
                         self.subscribed = True
                         self.retry.succeeded()
         finally:
-            self.subscribed, self.load = False, Load()
+            self.subscribed, self.load = False, OverloadDetector()
             with suppress(BrokerError):
                 bus.publish([self._session.status("offline")])

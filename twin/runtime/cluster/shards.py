@@ -10,12 +10,12 @@ import ray
 import structlog
 from ray.exceptions import RayError
 
-from twin.runtime.asset.twin import AssetTwin
+from twin.asset.outputs import State
+from twin.asset.twin import AssetTwin
+from twin.planning.planner import Kind
 from twin.runtime.cluster.node import SHARDS
 from twin.runtime.cluster.placement import Placement
 from twin.runtime.cluster.worker import Worker
-from twin.runtime.joint.planner import Kind
-from twin.runtime.outputs import State
 
 log = structlog.get_logger()
 
@@ -126,7 +126,7 @@ class Shards:
     def look(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
         return self.ask_owner("fleet.look", asset, view)
 
-    def wholes(self, kind: Kind) -> dict[str, dict[str, Any]]:
+    def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
         return self._merged("fleet.wholes", kind)
 
     def actions(self) -> Counter[str]:

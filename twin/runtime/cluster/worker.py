@@ -14,13 +14,13 @@ from typing import Any
 import structlog
 from structlog.typing import EventDict
 
+from twin.common.errors import UserError
 from twin.config import Config
 from twin.config.loading import check_settings
-from twin.errors import UserError
 from twin.runtime.cluster.database import shard_schema
 from twin.runtime.cluster.node import REAL_HOME
 from twin.runtime.cluster.placement import Placement, Rules, ShardScope
-from twin.runtime.daemon import Daemon
+from twin.runtime.daemon.process import Daemon
 from twin.runtime.retry import Retry
 from twin.runtime.store.base import OwnershipError
 from twin.runtime.store.postgres import PostgresStore

@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from twin.errors import UserError
+from twin.common.errors import UserError
 from twin.runtime.store.sqlite import check_database, locked
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
-from twin.runtime import trend
+from twin.asset import trend
 
 FORMAT_VERSION = 2
 """Of the tables, and of the snapshots in them.

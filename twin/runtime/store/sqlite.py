@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from twin.errors import UserError
+from twin.common.errors import UserError
 from twin.runtime.store.base import FORMAT_VERSION, Sql, Store, StoreError
 
 _APPLICATION_ID = int.from_bytes(b"TWIN")

@@ -1,0 +1,66 @@
+"""A few rows from all of a source's past, which tell a repeat from other data of that time."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from connectors.samples import Samples
+from twin.common.arrays import Floats
+
+_MOST, _RECENT, _ERAS = 80, 20, 40
+_NEAR = 1000  # microseconds within which a repeated row may be timed, in a block cut differently
+_ROUNDING = 1e-4  # a repeat may have been kept with fewer digits
+
+
+@dataclass
+class Landmarks:
+    rows: list[list[float]] = field(default_factory=list)
+    """Time, value, and how far back from it a repeat can have no other row."""
+    interval: int = 0
+    coarse: bool = False
+    """Whether messages share times, so that another value at one proves nothing."""
+
+    def keep(self, piece: Samples, newest: int | None) -> None:
+        """`newest` is the last time before the piece."""
+        times, values = piece.timeline, next(iter(piece.signals.values()))
+        first, last = times.item(0), times.item(-1)
+        if self.rows and self.rows[-1][0] == first:
+            self.coarse |= not _agree(values[:1], self.rows[-1][1])
+        if newest is not None and last <= newest:
+            return
+        before = times.item(times.searchsorted(last) - 1) if first < last else newest or last
+        gap = last - before > 1.5 * self.interval > 0  # which late data may yet fill
+        self.interval = last - before
+        reach = 0 if gap else self.interval - min(_NEAR, self.interval // 10 + 1)
+        for row in (-1,) if self.rows or len(times) == 1 else (0, -1):
+            if abs(value := values.item(row)) < np.inf:
+                self.rows.append([times.item(row), value, reach])
+        if len(self.rows) >= _MOST:
+            self._thin()
+
+    def compare(self, piece: Samples) -> dict[int, bool]:
+        """For the time of each landmark that the piece reaches, whether it has that very row."""
+        times, values = piece.timeline, next(iter(piece.signals.values()))
+        first, last, found = int(times[0]), int(times[-1]), {}
+        for time, value, reach in self.rows:
+            if first <= time <= last + reach:
+                near = values[np.abs(times - time) <= _NEAR]
+                if (agrees := _agree(near, value)) or not (self.coarse and len(near)):
+                    found[int(time)] = agrees
+        return found
+
+    def all_after(self, time: int) -> bool:
+        return not self.rows or time < self.rows[0][0]
+
+    def _thin(self) -> None:
+        """Of all but the recent ones, keep the first of each era. Older eras are longer."""
+        firsts: dict[int, list[float]] = {}
+        newest, span = self.rows[-1][0], self.rows[-1][0] - self.rows[0][0] or 1
+        for row in self.rows[:-_RECENT]:
+            firsts.setdefault(int(math.sqrt(max((newest - row[0]) / span, 0)) * _ERAS), row)
+        self.rows[:-_RECENT] = firsts.values()
+
+
+def _agree(values: Floats, value: float) -> bool:
+    return bool(np.any(np.abs(values - value) <= _ROUNDING * abs(value)))

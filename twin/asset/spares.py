@@ -1,0 +1,101 @@
+"""An asset's spare: when to order it, and the damage threshold that suits the present stage."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from twin.asset.decision import Decision
+from twin.asset.lifecycle import PartLifecycle
+from twin.common.formatting import duration, percent
+from twin.config.profile import Profile
+from twin.life import series
+from twin.models.base import Alert
+from twin.policies import SparesTerms, plan_spares
+from twin.policies.spares import Spares
+
+_NEW_STAGE = 1.15  # the factor by which a new part's life must have changed
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    status: Literal["wait", "order", "ordered", "arrived"]
+    order_in: float = math.nan
+    clause: str = ""
+
+
+class SparePlanner:
+    """What it knows is kept with the part, so that undoing a renewal brings the spare back."""
+
+    def __init__(self, spares: Spares, profile: Profile, lifecycle: PartLifecycle) -> None:
+        self._spares, self._profile, self._lifecycle = spares, profile, lifecycle
+
+    def review(self) -> list[Alert]:
+        """Optimise again if the duty, or the settings, are no longer those of the last time."""
+        part, wearing = self._lifecycle.part, self._lifecycle.wearing
+        lives = [each for model in wearing if (each := model.new_life())]
+        if not self._spares.threshold or not lives or len(lives) < len(wearing):
+            return []
+        life = series(*lives)
+        median, stage = float(life.quantile(0.5)), self._stage
+        if median == math.inf or (
+            stage and abs(math.log(median / stage["life"])) < math.log(_NEW_STAGE)
+        ):
+            return []
+        plan = plan_spares(life, SparesTerms(**self._spares.model_dump()), self._profile.shocks)
+        found = {name: getattr(plan, name) for name in ("threshold", "shock_limit", "order_age")}
+        part.stage = {"life": median, "settings": self._profile.stage_settings, **found}
+        unit = self._profile.time_unit
+        message = (
+            f"At this duty a new part lasts {duration(median, unit)}. It is best replaced at "
+            f"{percent(plan.threshold)} of that, and its spare ordered at "
+            f"{duration(plan.order_age, unit)}."
+        )
+        details = found | {"availability": plan.availability}
+        return [
+            Alert("new-stage", math.nan, " ".join([message, *plan.notes]), details, passing=True)
+        ]
+
+    @property
+    def threshold(self) -> float | None:
+        return self._stage["threshold"] if self._stage else None
+
+    def threshold_in(self, age: float) -> float:
+        return self._time_to(self.threshold, age) if self.threshold else math.inf
+
+    def order(self, decision: Decision, age: float) -> Order:
+        """The spare is to be there for the planned replacement, or for a likely failure before."""
+        part, lead, unit = self._lifecycle.part, self._spares.lead_time, self._profile.time_unit
+        if part.spare == "arrived":
+            return Order("arrived")
+        if part.spare == "ordered":
+            if part.spare_due < age - self._profile.step:
+                return Order("ordered", clause="the spare is overdue")
+            if (late := part.spare_due - age - decision.replace_in) > self._profile.step:
+                return Order("ordered", clause=f"the spare is due {duration(late, unit)} later")
+            return Order("ordered")
+        need = min(
+            decision.replace_in, self._spares.arrival(decision.life) if decision.life else math.inf
+        )
+        time = need - lead
+        if stage := self._stage:
+            time = min(time, self._time_to(stage["order_age"] / stage["life"], age))
+        if time >= self._profile.step:
+            return Order("wait", time)
+        return Order(
+            "order", max(time, 0.0), f"order the spare now, as it takes {duration(lead, unit)}"
+        )
+
+    def is_there_in(self, time: float, age: float) -> bool:
+        """Whether the spare is, or can be, there by then."""
+        part = self._lifecycle.part
+        wait = part.spare_due - age if part.spare else self._spares.lead_time
+        return part.spare == "arrived" or wait <= time
+
+    @property
+    def _stage(self) -> dict[str, Any] | None:
+        stage = self._lifecycle.part.stage
+        return stage if stage and stage["settings"] == self._profile.stage_settings else None
+
+    def _time_to(self, share: float, age: float) -> float:
+        assert self._stage
+        return max(share - self._lifecycle.used(age), 0.0) * self._stage["life"]

@@ -1,1 +1,0 @@
-"""Each command's result as a `Sheet`. Unlike the commands, these import what they like."""

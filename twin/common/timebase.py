@@ -1,0 +1,49 @@
+"""How a profile measures age, and divides it into steps."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from twin.common.arrays import Floats
+
+TimeUnit: TypeAlias = Literal["s", "min", "h", "d", "cycle"]
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
+
+WHOLE = slice(None)
+
+_ROUNDING = 1e-9  # so that an age of 0.3 has finished three steps of 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Timebase:
+    unit: TimeUnit
+    step: float
+    max_gap: float | None = None
+    """The longest normal interval between samples. None learns it from the data."""
+    silence_is_idle: bool = False
+
+    @property
+    def by_cycle(self) -> bool:
+        return self.unit == "cycle"
+
+    def step_at(self, age: float) -> int:
+        """How many whole steps fit in `age`."""
+        return math.floor(age / self.step + _ROUNDING)
+
+    def split(self, ages: Floats, step: int) -> list[tuple[slice, bool]]:
+        """Cut `ages` after each sample that begins a step later than `step`.
+
+        Returns each piece, and whether it ends with such a sample.
+        """
+        begins = self.step_at(ages.item(-1)) > step
+        if not begins or len(ages) == 1:
+            return [(WHOLE, begins)]
+        steps = np.concatenate([[step], np.maximum(np.floor(ages / self.step + _ROUNDING), step)])
+        ends = (np.flatnonzero(steps[1:] != steps[:-1]) + 1).tolist()
+        pieces = [(slice(*bounds), True) for bounds in pairwise([0, *ends])]
+        if ends[-1] < len(ages):
+            pieces.append((slice(ends[-1], None), False))
+        return pieces

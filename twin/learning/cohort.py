@@ -1,0 +1,219 @@
+"""A fleet's histories, made ready to learn from: scaled, and read once a period."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from twin.common.arrays import Floats
+from twin.common.errors import UserError
+from twin.common.timebase import TimeUnit
+from twin.learning.histories import History, check_cycles
+from twin.learning.readings import Readings, Schedule
+from twin.learning.regimes import find_regimes
+from twin.learning.scaling import Scaling, tamed
+from twin.life import Weibull, fit_weibull
+
+FOLDS = 5
+_FEWEST_FAILURES = 3
+_LONG_LIFE = 500  # readings
+_SHARPEST = 20.0  # a Weibull shape; equal lives in a few records do not make a life certain
+_EXACT = 1 - 1e-6  # a correlation
+_RESTLESS = 5  # equal values in a row
+
+
+class Course(NamedTuple):
+    """One part's readings, and how it ended."""
+
+    ages: Floats
+    readings: Floats
+    end: float
+    failed: bool
+
+
+@dataclass(frozen=True)
+class Preparation:
+    unit: TimeUnit = "cycle"
+    period: float | None = None
+    """By default a sample's, or longer if that would give a life too many readings."""
+    regimes: int | None = None
+    conditions: Sequence[str] = ()
+    """The signals that tell the regimes apart. By default all do."""
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Cohort:
+    signals: list[str]
+    restless: list[str]
+    left_out: dict[str, str]
+    """Signals, with the reason."""
+    schedule: Schedule
+    scaling: Scaling
+    courses: list[Course]
+    """Shuffled, with failures first, so that every fifth of them makes a like fold."""
+
+    @classmethod
+    def of(cls, histories: Sequence[History], how: Preparation, longest: float = math.inf) -> Self:
+        """`longest` bounds a period that is not given."""
+        _check_enough([each.failed for each in histories], "")
+        if how.unit == "cycle":
+            check_cycles(histories)
+        rng = np.random.default_rng(how.seed)
+        order = sorted(rng.permutation(len(histories)), key=lambda at: not histories[at].failed)
+        histories = [histories[at] for at in order]
+        ages = [each.ages(how.unit) for each in histories]
+
+        for name in how.conditions:
+            if name not in histories[0].samples.signals:
+                raise UserError(f"the condition {name!r} is not among the signals")
+        faults = {name: _fault(name, histories, ages) for name in histories[0].samples.signals}
+        signals = [name for name, fault in faults.items() if not fault]
+        left_out = {name: fault for name, fault in faults.items() if fault}
+        if not signals:
+            reasons = "; ".join(f"{name} {fault}" for name, fault in left_out.items())
+            raise UserError(f"there is no signal to learn from: {reasons}")
+        values = [each.values(signals) for each in histories]
+        scaling = _scaling(values, signals, how, rng)
+
+        schedule, courses = _schedule(ages, how, longest), []
+        for history, its_ages, rows in zip(histories, ages, values, strict=True):
+            scaled = scaling.apply(rows)[0]
+            ends, readings = Readings(schedule, scaled.shape[1]).update(its_ages, scaled)
+            courses.append(Course(its_ages[ends], readings, float(its_ages[-1]), history.failed))
+        schedule, courses = _without_thin_readings(schedule, courses, len(signals))
+        _check_enough([each.failed for each in courses], " that have readings")
+        return cls(signals, restless(signals, values), left_out, schedule, scaling, courses)
+
+    def keeping(self, wanted: Sequence[str], reason: str) -> "Cohort":
+        """With only these signals, and those that tell the regime."""
+        telling = (self.scaling.say > 0) & (self.scaling.regimes > 1)
+        places = np.flatnonzero(np.isin(self.signals, wanted) | telling)
+        signals = [self.signals[at] for at in places]
+        columns = np.r_[places, len(self.signals) + np.arange(self.scaling.regimes)]
+        courses = [
+            each._replace(readings=each.readings[:, columns].copy()) for each in self.courses
+        ]
+        schedule, courses = _without_thin_readings(self.schedule, courses, len(signals))
+        return Cohort(
+            signals,
+            [name for name in self.restless if name in signals],
+            self.left_out | {name: reason for name in self.signals if name not in signals},
+            schedule,
+            Scaling(*(array[..., places].copy() for array in vars(self.scaling).values())),
+            courses,
+        )
+
+    def card(self) -> dict[str, Any]:
+        """The fields of a `FleetCard`."""
+        fleet = fleet_life(self.courses)
+        return {
+            "signals": self.signals,
+            "restless": self.restless,
+            "schedule": self.schedule,
+            "fleet": (fleet.shape, fleet.scale),
+        }
+
+    def split(self, fold: int) -> tuple[list[Course], list[Course]]:
+        """The parts to learn from, and those that this fold holds out."""
+        rest = [each for at, each in enumerate(self.courses) if at % FOLDS != fold]
+        return rest, self.courses[fold::FOLDS]
+
+
+def fleet_life(courses: Sequence[Course]) -> Weibull:
+    ends, failed = [each.end for each in courses], [each.failed for each in courses]
+    try:
+        life = fit_weibull(ends, failed=failed)
+    except ValueError:  # every failure is at the longest time
+        return Weibull(_SHARPEST, max(ends))
+    return Weibull(min(life.shape, _SHARPEST), life.scale)
+
+
+def restless(signals: Sequence[str], records: Sequence[Floats]) -> list[str]:
+    """The signals that never hold one value for long."""
+
+    def longest_run(values: Floats) -> int:
+        changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)
+        return int(np.diff(changes).max(initial=0))
+
+    return [
+        name
+        for at, name in enumerate(signals)
+        if all(longest_run(values[:, at]) < _RESTLESS for values in records)
+    ]
+
+
+def _check_enough(failed: Sequence[bool], which: str) -> None:
+    if len(failed) < FOLDS or sum(failed) < _FEWEST_FAILURES:
+        raise UserError(
+            f"training takes at least {FOLDS} histories, {_FEWEST_FAILURES} of them to failure, "
+            f"and these are {len(failed)}{which}, with {sum(failed)} to failure. "
+            "--asset-column tells the parts in one file apart"
+        )
+
+
+def _fault(signal: str, histories: Sequence[History], ages: Sequence[Floats]) -> str | None:
+    values = np.concatenate([each.values([signal])[:, 0] for each in histories])
+    known = np.isfinite(values)
+    if not known.any():
+        return "has no values"
+    values = values[known]
+    tame = tamed(values)
+    if not np.ptp(tame) > 1e-12 * np.abs(np.median(values)):
+        return "does not change"
+    # What was worked out from the failure would be learned perfectly, and be absent in service.
+    age = np.concatenate(ages)[known]
+    life = np.concatenate([np.full_like(each, each[-1] or 1) for each in ages])[known]
+    uncapped = (values < values.max()) & (values == tame)
+    for answer in life - age, life, age / life:
+        pair = np.array([tame[uncapped], answer[uncapped]])
+        if (
+            np.ptp(life)
+            and uncapped.sum() > 2
+            and np.ptp(pair, axis=1).all()
+            and abs(np.corrcoef(pair)[0, 1]) > _EXACT
+        ):
+            return "gives the answer away"
+    return None
+
+
+def _scaling(
+    records: Sequence[Floats], signals: list[str], how: Preparation, rng: np.random.Generator
+) -> Scaling:
+    conditions = [at for at, name in enumerate(signals) if name in (how.conditions or signals)]
+    if not conditions:
+        raise UserError("none of the conditions changes, so there is only one regime")
+    values = np.concatenate(records)
+    early = np.concatenate([np.arange(len(each)) < len(each) / 2 for each in records])
+    regimes = find_regimes(values[:, conditions], np.flatnonzero(early), how.regimes, rng)
+    return Scaling.fit(values, regimes, conditions)
+
+
+def _schedule(ages: Sequence[Floats], how: Preparation, longest: float) -> Schedule:
+    intervals = np.concatenate([np.diff(each) for each in ages])
+    if not (intervals > 0).any():
+        raise UserError("no history has more than one age; each needs a row for every sample")
+    interval = float(np.median(intervals[intervals > 0]))
+    long_life = float(np.quantile([each[-1] for each in ages], 0.9))
+    samples: float = math.ceil(long_life / _LONG_LIFE / interval)
+    if longest < math.inf:
+        samples = min(samples, longest // interval)
+    period = how.period or interval * max(samples, 1)
+    return Schedule(unit=how.unit, period=period, interval=min(interval, period))
+
+
+def _without_thin_readings(
+    schedule: Schedule, courses: Sequence[Course], signals: int
+) -> tuple[Schedule, list[Course]]:
+    """A reading needs half as many signals as is usual. Also notes how far apart they then are."""
+    present = np.concatenate([np.isfinite(x.readings[:, :signals]).sum(axis=1) for x in courses])
+    usual = np.median(present) if len(present) else 1
+    schedule = schedule.model_copy(update={"fewest": max(math.ceil(usual / 2), 1)})
+    kept = []
+    for course in courses:
+        if (usable := schedule.usable(course.readings, signals)).any():
+            kept.append(course._replace(ages=course.ages[usable], readings=course.readings[usable]))
+    pauses = np.concatenate([[0.0], *(np.diff(each.ages) for each in kept)])
+    return schedule.model_copy(update={"pause": float(np.quantile(pauses, 0.99))}), kept

@@ -1,0 +1,164 @@
+"""Choosing an EWMA chart's limit and baseline from a fleet's histories."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twin.common.arrays import Floats
+from twin.common.errors import UserError
+from twin.learning.cohort import FOLDS, Cohort, Course, fleet_life
+from twin.learning.ewma import FEWEST_ALARMS, Chart, EwmaCard, Regression, TrainedEwma
+from twin.learning.metrics import LEVELS, judge
+from twin.life import Weibull
+from twin.life.families import Invertible
+
+_LIMITS = np.round(np.geomspace(2.5, 100, 33), 1).tolist()
+_BASELINES = 0.1, 0.15, 0.25  # of the median life
+_SHORTEST_BASELINE = 5  # readings
+_DRIFT = 1.5  # healthy deviations, from the start of a life to its end
+_DRIFTERS = 0.3  # the share of the parts that must show it
+
+
+@dataclass(frozen=True)
+class ChartDesign:
+    """What is None is chosen."""
+
+    weight: float = 0.2
+    limit: float | None = None
+    baseline: float | None = None
+    every_signal: bool = False
+    """Whether to chart even those that do not drift."""
+
+    @property
+    def trials(self) -> int:
+        return (1 if self.limit else len(_LIMITS)) * (1 if self.baseline else len(_BASELINES))
+
+
+class _Stage(NamedTuple):
+    """Ages of a held-out part at which one life, from new, gave the forecast; and its end."""
+
+    ages: Floats
+    life: Invertible
+    end: float
+
+
+def train_ewma(
+    cohort: Cohort, design: ChartDesign, tick: Callable[[], object] = lambda: None
+) -> tuple[TrainedEwma, Cohort]:
+    """The chart is the one whose forecasts give the most probability to the true failures.
+
+    R² would not do: it is best for an alarm so late that it is of no use. The cohort comes back
+    with just the signals that the chart reads.
+    """
+    charted = cohort.signals if design.every_signal else _drifting(cohort)
+    cohort = cohort.keeping(charted, "does not drift")
+    courses, period = cohort.courses, cohort.schedule.period
+    fleets = [fleet_life(cohort.split(fold)[0]) for fold in range(FOLDS)]
+    typical = np.median([each.end for each in courses if each.failed]) / period
+    baselines = [period * max(round(share * typical), _SHORTEST_BASELINE) for share in _BASELINES]
+    trials = []
+    for baseline in [design.baseline] if design.baseline else baselines:
+        healthy = _healthy(cohort, charted, baseline)
+        charts = [
+            Chart(healthy, design.weight, baseline, period).update(each.ages, each.readings)[0]
+            for each in courses
+        ]
+        for limit in [design.limit] if design.limit else _LIMITS:
+            alarms = np.array([_alarm(*pair, limit) for pair in zip(courses, charts, strict=True)])
+            if len(_warned(courses, alarms)[0]) >= FEWEST_ALARMS:
+                stages = [*_stages(courses, alarms, fleets, period)]
+                trials.append((_log_score(stages, period), baseline, limit, alarms))
+            tick()
+    if not trials:
+        raise UserError(
+            f"the chart warned of fewer than {FEWEST_ALARMS} failures, too few for a regression; "
+            "it needs more histories, signals that drift, or a lower --limit or --baseline"
+        )
+
+    _, baseline, limit, alarms = max(trials, key=lambda trial: trial[0])
+    card = EwmaCard(
+        **cohort.card(),
+        weight=design.weight,
+        limit=limit,
+        baseline=baseline,
+        regression=Regression.fit(*_warned(courses, alarms), period),
+        metrics=_metrics(courses, alarms, [*_stages(courses, alarms, fleets, period)]),
+    )
+    weights = {"healthy": _healthy(cohort, charted, baseline), **cohort.scaling.weights()}
+    return TrainedEwma(card, weights), cohort
+
+
+def _drifting(cohort: Cohort) -> list[str]:
+    """A signal that ends a life much as it began it could give only false alarms."""
+    drifts = [np.zeros(len(cohort.signals), bool)]
+    for course in cohort.courses:
+        if course.failed and len(course.ages) >= 4:
+            rows = np.ma.masked_invalid(course.readings[:, : len(cohort.signals)])
+            start, end = rows[: max(len(rows) // 4, 2)], rows[-max(len(rows) // 20, 3) :]
+            drift = abs(end.mean(axis=0) - start.mean(axis=0)) > _DRIFT * start.std(axis=0)
+            drifts.append(np.ma.filled(drift, False))
+    drifting = np.mean(drifts, axis=0) >= _DRIFTERS
+    if not drifting.any():
+        raise UserError(f"none of {', '.join(cohort.signals)} drifts before a part fails")
+    return [*itertools.compress(cohort.signals, drifting)]
+
+
+def _healthy(cohort: Cohort, charted: Sequence[str], baseline: float) -> Floats:
+    starts = [
+        each.readings[each.ages <= baseline, : len(cohort.signals)] for each in cohort.courses
+    ]
+    rows = np.ma.masked_invalid(np.concatenate(starts))
+    deviations = np.ma.filled(rows.std(axis=0), 0.0)
+    deviations[deviations < 1e-9] = 1.0
+    deviations[~np.isin(cohort.signals, charted)] = np.inf
+    return np.array([np.ma.filled(rows.mean(axis=0), 0.0), deviations])
+
+
+def _alarm(course: Course, departures: Floats, limit: float) -> float:
+    """The age at which it came, or inf."""
+    return float(course.ages[departures > limit].min(initial=np.inf))
+
+
+def _warned(courses: Sequence[Course], alarms: Floats) -> tuple[Floats, Floats]:
+    """The ages at alarm and at failure, of the parts that had both."""
+    both = np.isfinite(alarms) & [each.failed for each in courses]
+    return alarms[both], np.array([each.end for each in courses])[both]
+
+
+def _stages(
+    courses: Sequence[Course], alarms: Floats, fleets: Sequence[Weibull], period: float
+) -> Iterator[_Stage]:
+    """Every failed part's forecasts, from a fleet and a regression that did not include it."""
+    for fold, fleet in enumerate(fleets):
+        known = _warned(courses, np.where(np.arange(len(alarms)) % FOLDS == fold, np.inf, alarms))
+        line = Regression.fit(*known, period) if len(known[0]) >= FEWEST_ALARMS else None
+        for course, alarm in zip(courses[fold::FOLDS], alarms[fold::FOLDS], strict=True):
+            ages = course.ages[(course.ages < course.end) & course.failed]
+            yield _Stage(ages[ages < alarm], fleet, course.end)
+            if alarm < course.end:
+                yield _Stage(ages[ages >= alarm], line.life(alarm) if line else fleet, course.end)
+
+
+def _log_score(stages: Sequence[_Stage], period: float) -> float:
+    total = 0.0
+    for ages, life, end in stages:
+        hazards = life._cumulative_hazard(np.r_[max(end - period / 2, 0), end + period / 2, ages])
+        (early, late), survived = np.minimum(hazards[:2], 700), np.minimum(hazards[2:], 700)
+        total += np.sum(survived - early + np.log(max(-np.expm1(early - late), 1e-12)))
+    return total
+
+
+def _metrics(courses: Sequence[Course], alarms: Floats, stages: Sequence[_Stage]) -> dict[str, Any]:
+    quantiles = [np.asarray(x.life.after(x.ages).quantile(LEVELS[:, None])).T for x in stages]
+    truths = np.concatenate([each.end - each.ages for each in stages])
+    at, failures = _warned(courses, alarms)
+    varies = np.ptp(at) and np.ptp(failures)
+    return {
+        **judge(np.concatenate(quantiles), truths),
+        "r2": float(np.corrcoef(at, failures)[0, 1] ** 2) if varies else None,
+        "warning": float(np.median(failures - at)),
+        "unwarned": sum(each.failed for each in courses) - len(at),
+    }

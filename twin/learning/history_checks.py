@@ -1,0 +1,42 @@
+"""Signs that some files do not hold the histories that they were taken for."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from connectors.times import SECOND
+from twin.common.timebase import TimeUnit
+from twin.learning.histories import History
+
+_YEAR = 365 * 86_400 * SECOND
+_CODES = -9999, -999, 9999, -32768, 32767, 65535
+_EVENT = re.compile(r"(is[\W_]*)?(fail(ed|ure)?|event|censored|broken|status|label)", re.IGNORECASE)
+
+
+def event_like(columns: Sequence[str]) -> list[str]:
+    return [name for name in columns if _EVENT.fullmatch(name)]
+
+
+def doubts(histories: Sequence[History], unit: TimeUnit) -> Iterator[str]:
+    """Each a sentence."""
+    timed = [each for each in histories if each.samples.times is not None and len(each.samples) > 9]
+    intervals = {each.name: np.diff(each.samples.timeline) for each in timed}
+    if broken := [name for name, each in intervals.items() if each.max() > each.sum() / 2]:
+        yield (
+            f"More than half of the life of {broken[0]} is one gap ({len(broken)} are so). "
+            "If its rows are of two parts, give each an id of its own."
+        )
+    if crowded := [name for name, each in intervals.items() if np.mean(each == 0) >= 0.4]:
+        yield f"Many rows of {crowded[0]} share a time. For several parts, see --asset-column."
+    if unit == "cycle" and timed and all(each.samples.cycles is None for each in timed):
+        yield "Each row counts as a cycle, so the times are not used; see the time unit."
+    counted = [each for each in timed if each.samples.timeline[-1] < _YEAR]  # so not dates
+    if unit != "cycle" and counted and max(each.ages(unit)[-1] for each in counted) < 1:
+        yield f"No life is even 1 {unit} long. If the times are not in seconds, give --time-format."
+    for name in histories[0].samples.signals:
+        values = np.concatenate([each.samples.signals.get(name, []) for each in histories])
+        coded = np.isin(values, _CODES)
+        rest = np.abs(values[np.isfinite(values) & ~coded])
+        if coded.any() and np.abs(values[coded]).min() > 2 * rest.max(initial=0):
+            yield f"{name} has {values[coded][0]:g}. If that means no value, empty those cells."

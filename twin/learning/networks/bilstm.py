@@ -1,0 +1,180 @@
+"""Training a virtual sensor: a ridge regression, and a BiLSTM with dropout on what that leaves."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from scipy import special
+from torch import Tensor, nn
+
+from twin.common.arrays import Floats
+from twin.common.errors import UserError
+from twin.learning.cohort import restless
+from twin.learning.networks.fitting import (
+    Tick,
+    dense_matrix,
+    descend,
+    lstm_matrix,
+    seeded,
+    side_by_side,
+)
+from twin.learning.sensor import SensorCard, TrainedSensor
+from twin.learning.sensor_records import (
+    Ridge,
+    Stretch,
+    Windows,
+    load_ratio,
+    split,
+    usual_interval,
+    verdict,
+)
+
+_BATCH = 256  # windows
+_RATE = 0.003
+_NOISE = 0.1  # on the network's inputs, in their deviations
+_MARGIN = 0.1  # of the range seen in training, which an input may pass without remark
+_PIECES = 6  # of the held-out data at least, over which the error of its load is measured
+
+
+@dataclass(frozen=True)
+class SensorDesign:
+    inputs: Sequence[str]
+    target: str
+    window: int = 21
+    stride: int = 5
+    hidden: int = 16
+    dropout: float = 0.5
+    members: int = 9
+    steps: int = 400
+    slope: float = 4.0
+    """Of the S-N curve by which damage is judged."""
+    seed: int = 0
+
+
+class Network(nn.Module):
+    def __init__(self, design: SensorDesign) -> None:
+        super().__init__()
+        layer = partial(nn.LSTM, hidden_size=design.hidden, batch_first=True, bidirectional=True)
+        self.first, self.second = layer(len(design.inputs)), layer(2 * design.hidden)
+        self.readout = nn.Linear(2 * design.hidden, 1)
+
+    def forward(self, windows: Tensor, masks: Tensor) -> Tensor:
+        """`masks` has two for each window: one for each layer, the same at every step."""
+        hidden = self.second(self.first(windows)[0] * masks[:, :1])[0]
+        return self.readout(hidden[:, windows.shape[1] // 2] * masks[:, 1])[:, 0]
+
+
+def train_sensor(
+    stretches: Sequence[Stretch], design: SensorDesign, *, whole: bool, tick: Tick = lambda: None
+) -> TrainedSensor:
+    """One sensor is judged on data that it never saw. Its like, trained on everything, is kept.
+
+    With `whole`, some stretches are held out entirely.
+    """
+    interval = usual_interval(stretches)
+    learned, held = split(stretches, whole)
+    held_out = {each.name: Windows([each], design.window, interval) for each in held}
+    trial = Lesson(learned, interval, design)
+    ridge, judged = trial.ridge, trial.teach(tick)
+    sensor = Lesson(stretches, interval, design).teach(tick)
+
+    reports, ratios = {}, []
+    for name, windows in held_out.items():
+        inputs = judged.standardised(windows.inputs)
+        estimates, truth = judged.predict(inputs, windows.ends), windows.targets
+        reports[name] = {
+            "sensor": verdict(estimates, truth, design.slope),
+            "ridge": verdict(ridge.predict(windows, inputs)[None], truth, design.slope),
+        }
+        for piece in np.array_split(np.arange(len(truth)), math.ceil(_PIECES / len(held_out))):
+            ratios.append(load_ratio(estimates[:, piece], truth[piece], design.slope))
+
+    doubt = float(np.sqrt(np.nanmean(np.log(ratios) ** 2)))
+    metrics: dict[str, Any] = {"slope": design.slope, "load_doubt": doubt, "held_out": reports}
+    gains = np.exp(doubt * _scores(design.members))
+    return TrainedSensor(sensor.card, {**sensor.weights, "gains": gains}).with_card(metrics=metrics)
+
+
+class Lesson:
+    """The windows of some stretches, and what a ridge regression leaves unexplained in them."""
+
+    def __init__(
+        self, stretches: Sequence[Stretch], interval: float | None, design: SensorDesign
+    ) -> None:
+        self._design, self._windows = design, Windows(stretches, design.window, interval)
+        values = self._windows.inputs
+        means, least, most = values.mean(axis=0), values.min(axis=0), values.max(axis=0)
+        if (least == most).all():
+            raise UserError(f"none of {', '.join(design.inputs)} changes, so they tell nothing")
+        deviations = np.where(least < most, values.std(axis=0), np.maximum(np.abs(means), 1))
+        margin = _MARGIN * (most - least)
+        self._scales = np.array([means, deviations, least - margin, most + margin])
+        self._inputs = (values - means) / deviations
+        self.ridge = Ridge.fit(self._windows, self._inputs)
+        residuals = self._windows.targets - self.ridge.predict(self._windows, self._inputs)
+        self._size = residuals.std() or 1e-9 * self._windows.targets.std()
+        self._residuals = residuals / self._size
+        self._card = SensorCard(
+            signals=[*design.inputs],
+            restless=restless(design.inputs, [each.inputs for each in stretches]),
+            target=design.target,
+            interval=interval,
+            stride=design.stride,
+        )
+
+    def teach(self, tick: Tick) -> TrainedSensor:
+        """Each member is a network of its own, and keeps one dropout mask for good."""
+        design = self._design
+        with seeded(design.seed):
+            networks = [Network(design) for _ in range(design.members)]
+
+        def train(member: int, tick: Tick) -> Floats:
+            rng = np.random.default_rng([design.seed, member])
+            descend(
+                networks[member], self._losses(networks[member], rng), design.steps, _RATE, tick
+            )
+            return self._masks(1, rng)[0]
+
+        masks = side_by_side([partial(train, member) for member in range(design.members)], tick)
+        return self.exported(networks, np.array(masks))
+
+    def exported(self, networks: Sequence[Network], masks: Floats) -> TrainedSensor:
+        ways, ones = ("", "_reverse"), np.ones(len(networks))
+        readouts = np.array([dense_matrix(each.readout)[:, 0] for each in networks], np.float64)
+        weights = {
+            "inputs": self._scales,
+            "linear": self.ridge.weights.reshape(self._design.window, -1),
+            "offset": np.array([self.ridge.offset]),
+            "first": np.array([[lstm_matrix(x.first, way) for way in ways] for x in networks]),
+            "second": np.array([[lstm_matrix(x.second, way) for way in ways] for x in networks]),
+            "masks": masks[:, 0].astype(np.float32),
+            "readouts": self._size * np.c_[masks[:, 1], ones] * readouts,
+            "gains": ones,
+        }
+        return TrainedSensor(self._card, weights)
+
+    def _losses(self, network: Network, rng: np.random.Generator) -> Iterator[Tensor]:
+        while True:
+            which = rng.integers(len(self._residuals), size=_BATCH)
+            seen = self._windows.at(self._inputs, which)[:, :: self._design.stride]
+            noisy = _tensor(seen + _NOISE * rng.standard_normal(seen.shape))
+            corrections = network(noisy, _tensor(self._masks(_BATCH, rng)))
+            yield nn.functional.mse_loss(corrections, _tensor(self._residuals[which]))
+
+    def _masks(self, count: int, rng: np.random.Generator) -> Floats:
+        dropout = self._design.dropout
+        return (rng.random((count, 2, 2 * self._design.hidden)) >= dropout) / (1 - dropout)
+
+
+def _scores(count: int) -> Floats:
+    """Evenly spread over a standard normal distribution, the middlemost first."""
+    scores = special.ndtri((np.arange(count) + 0.5) / count)
+    return scores[np.abs(scores).argsort(kind="stable")] / (scores.std() or 1)
+
+
+def _tensor(array: Floats) -> Tensor:
+    return torch.from_numpy(array).float()

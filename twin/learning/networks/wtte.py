@@ -1,0 +1,202 @@
+"""Training an ensemble of WTTE-RNNs on a fleet's histories, failed or not."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from twin.common.arrays import Floats
+from twin.learning.calibration import Calibration
+from twin.learning.cohort import FOLDS, Cohort, Course
+from twin.learning.metrics import LEVELS, coverage, judge
+from twin.learning.networks.fitting import (
+    Tick,
+    dense_matrix,
+    descend,
+    lstm_matrix,
+    seeded,
+    side_by_side,
+)
+from twin.learning.wtte import Consensus, Forecast, TrainedWtte, WtteCard, bounded, features, width
+
+_BATCH = 16  # histories
+_RATE = 0.01
+_LONGEST_MEMORY = 100  # readings, at the start of training
+
+# How each history is varied, so that a few of them stand for many.
+_STRETCH = 0.25  # the deviation of the logarithm of its pace
+_NOISE, _OFFSET = 0.3, 0.15  # of each reading and of each part, in a signal's spreads
+_FAULTY, _JOINED_LATE = 0.25, 0.1  # the shares that lose values, and their beginning
+
+
+@dataclass(frozen=True)
+class Design:
+    horizon: float
+    members: int = 10
+    hidden: int = 48
+    dense: Sequence[int] = (32,)
+    smooth: int = 1
+    steps: int = 800
+    seed: int = 0
+
+
+class Network(nn.Module):
+    def __init__(self, inputs: int, design: Design) -> None:
+        super().__init__()
+        self.horizon = design.horizon
+        self.lstm = nn.LSTM(inputs, design.hidden, batch_first=True)
+        sizes = itertools.pairwise([design.hidden, *design.dense, 2])
+        self.dense = [nn.Linear(*pair) for pair in sizes]
+        self.head = nn.Sequential(*[x for each in self.dense for x in (each, nn.Tanh())][:-1])
+        # Units start as moving averages over spans of all lengths, which finds slow wear sooner.
+        spans = torch.log1p(_LONGEST_MEMORY * torch.rand(design.hidden))
+        with torch.no_grad():
+            self.lstm.get_parameter("bias_hh_l0").zero_()
+            self.lstm.get_parameter("bias_ih_l0")[: 2 * design.hidden] = torch.cat([-spans, spans])
+
+    def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+        """The log scale and the shape, after each reading of each history."""
+        return bounded(self.head(self.lstm(inputs)[0]), self.horizon, torch.tanh)
+
+
+class _HeldOut(NamedTuple):
+    """Forecasts after each reading, by members that never saw the part."""
+
+    consensus: Consensus
+    ages: Floats
+    remaining: Floats
+    failed: NDArray[np.bool_]
+
+
+def train_wtte(cohort: Cohort, design: Design, tick: Tick = lambda: None) -> TrainedWtte:
+    """Each member leaves out a fold of the parts, on which it is then calibrated and judged."""
+    card = WtteCard(**cohort.card(), horizon=design.horizon, smooth=design.smooth)
+    with seeded(design.seed):
+        inputs = width(len(cohort.signals), cohort.scaling.regimes)
+        networks = [Network(inputs, design) for _ in range(design.members)]
+
+    def train(member: int, tick: Tick) -> None:
+        rng = np.random.default_rng([design.seed, member])
+        losses = _losses(networks[member], cohort.split(member % FOLDS)[0], card, rng)
+        descend(networks[member], losses, design.steps, _RATE, tick)
+
+    side_by_side([partial(train, member) for member in range(design.members)], tick)
+    folds = [
+        _held_out(networks[fold::FOLDS], cohort.split(fold)[1], card)
+        for fold in range(min(design.members, FOLDS))
+    ]
+    return exported(networks, cohort, card).with_card(
+        calibration=_calibration(folds, card.horizon), metrics=_metrics(folds, card)
+    )
+
+
+def exported(networks: Sequence[Network], cohort: Cohort, card: WtteCard) -> TrainedWtte:
+    dense = zip(*(each.dense for each in networks), strict=True)
+    weights = {f"dense.{at}": np.array([*map(dense_matrix, x)]) for at, x in enumerate(dense)}
+    layers = np.array([lstm_matrix(each.lstm) for each in networks])
+    return TrainedWtte(card, {"lstm": layers, **weights, **cohort.scaling.weights()})
+
+
+def log_likelihood(
+    log_scale: Tensor, shape: Tensor, remaining: Tensor, failed: Tensor, card: WtteCard
+) -> Tensor:
+    """Of failing within half a period of `remaining`, or else of outlasting it or the horizon."""
+
+    def hazard(time: Tensor) -> Tensor:
+        exponent = shape * (torch.log(time.clamp(min=1e-9 * card.horizon)) - log_scale)
+        # Straight beyond 5, where a clamp would leave the worst forecasts with no gradient.
+        return torch.exp(exponent.clamp(max=5)) * (1 + (exponent - 5).clamp(min=0))
+
+    seen, half = failed & (remaining < card.horizon), card.schedule.period / 2
+    survived = hazard(torch.where(seen, remaining - half, remaining.clamp(max=card.horizon)))
+    chance = -torch.expm1(-(hazard(remaining + half) - survived).clamp(min=0))
+    return torch.where(seen, torch.log(chance + 1e-8), 0) - survived
+
+
+def inputs_of(course: Course, card: WtteCard) -> Tensor:
+    before = np.full((card.smooth - 1, len(card.signals)), np.nan)
+    return torch.from_numpy(features(course.ages, course.readings, before, card.fleet[1]))
+
+
+def _losses(
+    network: Network, courses: Sequence[Course], card: WtteCard, rng: np.random.Generator
+) -> Iterator[Tensor]:
+    usual = _BATCH * np.mean([len(each.ages) for each in courses])
+    pad = partial(nn.utils.rnn.pad_sequence, batch_first=True)
+    while True:
+        # Two batches at a time, the short histories and the long, so that less is padding.
+        drawn = [_varied(courses[at], card, rng) for at in rng.choice(len(courses), 2 * _BATCH)]
+        drawn.sort(key=lambda each: len(each.ages))
+        for half in rng.permutation(2):
+            batch = drawn[half * _BATCH :][:_BATCH]
+            times = [torch.from_numpy(each.end - each.ages).float() for each in batch]
+            remaining = pad(times, padding_value=-1.0)
+            failed = torch.tensor([[each.failed] for each in batch])
+            log_scale, shape = network(pad([inputs_of(each, card) for each in batch]))
+            likelihood = log_likelihood(log_scale, shape, remaining, failed, card)
+            yield -(likelihood * (remaining >= 0)).sum() / usual
+
+
+def _varied(course: Course, card: WtteCard, rng: np.random.Generator) -> Course:
+    """The course of a like part that wears at another pace, seen through other sensors."""
+    stretch, count = math.exp(rng.normal(0, _STRETCH)), len(course.ages)
+    places = np.linspace(0, count - 1, max(round(count * stretch), 1))
+    ages = stretch * np.interp(places, np.arange(count), course.ages)
+    readings = course.readings[np.rint(places).astype(int)]
+    signals = readings[:, : len(card.signals)]
+    signals += _NOISE * rng.standard_normal(signals.shape, np.float32)
+    signals += rng.normal(0, _OFFSET, len(card.signals))
+    if rng.random() < _FAULTY:
+        signals[rng.random(signals.shape) < rng.uniform(0, 0.3)] = np.nan
+        signals[rng.integers(len(ages)) :, rng.random(len(card.signals)) < 0.15] = np.nan
+    first = rng.integers(len(ages)) if rng.random() < _JOINED_LATE else 0
+    return Course(ages[first:], readings[first:], stretch * course.end, course.failed)
+
+
+@torch.no_grad()
+def _held_out(networks: Sequence[Network], courses: Sequence[Course], card: WtteCard) -> _HeldOut:
+    weibulls = [
+        np.array([torch.stack(each(inputs_of(course, card))).numpy() for each in networks], float)
+        for course in courses
+    ]
+    ages = np.concatenate([each.ages for each in courses])
+    ends, failed = np.repeat(
+        [(each.end, each.failed) for each in courses], [len(x.ages) for x in courses], axis=0
+    ).T
+    going = ends > ages
+    log_scales, shapes = np.concatenate(weibulls, axis=2)[..., going].swapaxes(0, 1)
+    consensus = Consensus.of(log_scales, shapes)
+    return _HeldOut(consensus, ages[going], (ends - ages)[going], failed[going] == 1)
+
+
+def _calibration(folds: Sequence[_HeldOut], horizon: float) -> Calibration:
+    if not folds:
+        return Calibration()
+    stated = [each.consensus.log_hazard(np.minimum(each.remaining, horizon)) for each in folds]
+    failed = [each.failed & (each.remaining < horizon) for each in folds]
+    return Calibration.fit(np.concatenate(stated), np.concatenate(failed))
+
+
+def _metrics(folds: Sequence[_HeldOut], card: WtteCard) -> dict[str, Any]:
+    """Of the parts that failed, each fold calibrated on the others alone.
+
+    Errors are of the last horizon of each life. Before it, the cap would make them all nil.
+    """
+    rows = []
+    for fold in folds:
+        others = _calibration([each for each in folds if each is not fold], card.horizon)
+        life = Forecast(card.model_copy(update={"calibration": others}), fold.consensus, fold.ages)
+        rows.append(np.asarray(life.quantile(LEVELS[:, None])).T[fold.failed])
+    quantiles = np.concatenate(rows)
+    truths = np.concatenate([each.remaining[each.failed] for each in folds])
+    if not (near := truths <= card.horizon).any():
+        return {}
+    errors = judge(quantiles[near], truths[near], card.horizon)
+    return errors | {"coverage": coverage(quantiles, truths)}

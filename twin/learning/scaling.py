@@ -1,0 +1,109 @@
+"""Signals on a common scale, whatever regime the machine is operating in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+from numba import njit
+
+from twin.common.arrays import Floats, Integers
+from twin.common.folders import Weights
+
+_MARGIN = 0.25  # of the range seen in training, which a value may pass without remark
+_LEAST_SPREAD = 1e-4  # of a signal within a regime, as a share of its spread over all of them
+_SHARPEST = 0.02  # likewise, but in weighing its say
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Each sample is measured from the centre of the nearest regime, in that regime's spreads."""
+
+    centres: Floats
+    """A row for each regime, and a column for each signal."""
+    spreads: Floats
+    say: Floats
+    """The weight of each signal's squared distance, in finding the regime."""
+    limits: Floats
+    """The least and the most scaled value of each signal that training can vouch for."""
+
+    @classmethod
+    def fit(cls, values: Floats, regimes: Integers, conditions: Sequence[int]) -> Self:
+        """`regimes` is a first guess at each row's. The signals at `conditions` tell them apart."""
+        tame = tamed(values)
+        for _ in range(_ROUNDS):
+            scaling = cls._of(tame, regimes, conditions)
+            scaled, flags = np.hsplit(scaling.apply(values)[0], [values.shape[1]])
+            regimes = np.where(np.isnan(flags[:, 0]), -1, flags.argmax(axis=1))
+        low, high = np.nanmin(scaled, axis=0), np.nanmax(scaled, axis=0)
+        margin = np.maximum(_MARGIN * (high - low), 1.0)
+        return replace(scaling, limits=np.array([low - margin, high + margin]))
+
+    @classmethod
+    def _of(cls, values: Floats, regimes: Integers, conditions: Sequence[int]) -> Self:
+        """The less a signal varies within a regime, the more say it has in finding one."""
+        overall, centres, spreads = np.nanstd(values, axis=0), [], []
+        for regime in np.unique(regimes[regimes >= 0]):
+            rows = values[regimes == regime]
+            rows = np.where(np.isnan(rows).all(axis=0), np.nanmean(values, axis=0), rows)
+            centres.append(np.nanmean(rows, axis=0))
+            spreads.append(np.maximum(np.nanstd(rows, axis=0), _LEAST_SPREAD * overall))
+        within = np.maximum(np.mean(np.square(spreads), axis=0), (_SHARPEST * overall) ** 2)
+        say = np.isin(np.arange(len(overall)), conditions) / within
+        return cls(np.array(centres), np.array(spreads), say, np.outer([-1e6, 1e6], overall > 0))
+
+    @classmethod
+    def from_weights(cls, weights: Weights, signals: int) -> Self:
+        scaling = cls(*(weights[f"scaling.{each.name}"] for each in fields(cls)))
+        if len(scaling.say) != signals:
+            raise ValueError(f"its weights are for {len(scaling.say)} signals, not {signals}")
+        return scaling
+
+    def weights(self) -> Weights:
+        return {f"scaling.{name}": array for name, array in vars(self).items()}
+
+    @property
+    def regimes(self) -> int:
+        return len(self.centres)
+
+    def apply(self, values: Floats) -> tuple[Floats, Integers]:
+        """The scaled signals, held within their limits, then a flag for each regime.
+
+        Also, for each row, a signal that was outside its limits or else -1.
+        """
+        return _scale(values, self.centres, self.spreads, self.say, self.limits)
+
+
+def tamed(values: Floats) -> Floats:
+    """With each signal's rarest extremes drawn in, so that one wild value sets no scale."""
+    low, high = np.nanquantile(values, [0.001, 0.999], axis=0, method="nearest")
+    return np.clip(values, low, high)
+
+
+@njit(cache=True)
+def _scale(
+    values: Floats, centres: Floats, spreads: Floats, say: Floats, limits: Floats
+) -> tuple[Floats, Integers]:
+    regimes, signals = centres.shape
+    scaled = np.full((len(values), signals + regimes), np.nan)
+    outside = np.full(len(values), -1)
+    for row, sample in enumerate(values):
+        distances, placed = np.zeros(regimes), regimes == 1
+        for at in range(signals):
+            if say[at] and np.isfinite(sample[at]):
+                placed = True
+                for regime in range(regimes):
+                    distances[regime] += say[at] * (sample[at] - centres[regime, at]) ** 2
+        if not placed:  # its values mean nothing without their regime
+            continue
+        regime = int(distances.argmin())
+        scaled[row, signals:] = 0.0
+        scaled[row, signals + regime] = 1.0
+        for at in range(signals):
+            if np.isfinite(sample[at]):
+                value = (sample[at] - centres[regime, at]) / spreads[regime, at]
+                scaled[row, at] = min(max(value, limits[0, at]), limits[1, at])
+                if scaled[row, at] != value:
+                    outside[row] = at
+    return scaled, outside

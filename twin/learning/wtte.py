@@ -1,0 +1,188 @@
+"""A trained WTTE-RNN: LSTMs that give a Weibull of the time to failure after every reading."""
+
+import base64
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numba import njit
+from pydantic import Field
+
+from twin.common.arrays import Floats
+from twin.common.folders import Weights
+from twin.common.settings import Positive
+from twin.learning import lstm
+from twin.learning.calibration import GUMBEL_MEDIAN, Calibration
+from twin.learning.lstm import Singles
+from twin.learning.readings import Schedule
+from twin.learning.trained import FleetCard, FleetModel
+from twin.life.families import Invertible
+
+_SHAPES = 0.7, 24.7
+_SCALE_REACH = 6.0  # of its logarithm, either side of the horizon's
+_OLDEST = 4.0  # typical lives; a greater age tells the network nothing more
+_LONGEST_BRIDGE = 100  # readings
+_GUMBEL_VARIANCE = math.pi**2 / 6
+
+T = TypeVar("T", bound=Any)
+
+
+class WtteCard(FleetCard, frozen=True):
+    horizon: Positive
+    smooth: int = Field(ge=1)
+    """How many readings are averaged: each with those before it."""
+    calibration: Calibration = Calibration()
+
+
+class Consensus(NamedTuple):
+    """One Weibull for the ensemble, as wide as its members and their disagreement together."""
+
+    log_scale: Floats
+    shape: Floats
+
+    @classmethod
+    def of(cls, log_scales: Floats, shapes: Floats) -> "Consensus":
+        """The members run along the first axis. The logarithm of a Weibull time is Gumbel."""
+        medians = log_scales + GUMBEL_MEDIAN / shapes
+        shape = (np.mean(shapes**-2, axis=0) + medians.var(axis=0) / _GUMBEL_VARIANCE) ** -0.5
+        return cls(medians.mean(axis=0) - GUMBEL_MEDIAN / shape, shape)
+
+    def log_hazard(self, time: Floats | float) -> Floats:
+        return self.shape * (np.log(np.maximum(time, 1e-300)) - self.log_scale)
+
+
+class Forecast(Invertible):
+    """The networks' calibrated word up to the horizon. Past it, the hazard of the fleet's ages."""
+
+    def __init__(self, card: WtteCard, consensus: Consensus, age: Floats | float) -> None:
+        self._consensus, self._calibration = consensus, card.calibration
+        self._horizon, self._beyond = card.horizon, card.fleet_life.after(age + card.horizon)
+        self._at_horizon = self._within(card.horizon)
+
+    def _within(self, time: Floats | float) -> Floats:
+        return np.exp(np.minimum(self._calibration.apply(self._consensus.log_hazard(time)), 600))
+
+    def _cumulative_hazard(self, time: Floats) -> Floats:
+        later = self._beyond._cumulative_hazard(np.maximum(time - self._horizon, 0))
+        return self._within(np.minimum(time, self._horizon)) + later
+
+    def _time_at(self, cumulative_hazard: Floats) -> Floats:
+        within = np.clip(cumulative_hazard, 1e-300, np.maximum(self._at_horizon, 1e-300))
+        log_scale, shape = self._consensus
+        time = np.exp(np.minimum(log_scale + self._calibration.undo(np.log(within)) / shape, 600))
+        later = self._beyond._time_at(np.maximum(cumulative_hazard - self._at_horizon, 0))
+        return np.where(cumulative_hazard < self._at_horizon, time, self._horizon + later)
+
+
+class TrainedWtte(FleetModel[WtteCard]):
+    """The first axis of `lstm`, and of each `dense.N`, runs along the ensemble's members."""
+
+    kind = "wtte"
+    card_type = WtteCard
+
+    def __init__(self, card: WtteCard, weights: Weights) -> None:
+        super().__init__(card, weights)
+        self.layers: Singles = weights["lstm"]
+        depth = sum(name.startswith("dense.") for name in weights)
+        self._dense = [weights[f"dense.{at}"].astype(np.float64) for at in range(depth)]
+        self.members, rows, gates = self.layers.shape
+        self.size = gates // 4
+        if rows != width(len(card.signals), self.scaling.regimes) + self.size + 1:
+            raise ValueError("its network does not fit its signals")
+
+    def weibulls(self, outputs: Singles) -> tuple[Floats, Floats]:
+        """Each member's log scale and shape, from its LSTM's output."""
+        values = outputs.astype(np.float64)
+        for at, layer in enumerate(self._dense):
+            values = np.tanh(values) if at else values
+            values = np.einsum("mi,mio->mo", values, layer[:, :-1]) + layer[:, -1]
+        return bounded(values, self.card.horizon, np.tanh)
+
+
+class Recurrence:
+    """One part's way through the networks. A reading costs the same at any age."""
+
+    def __init__(self, trained: TrainedWtte) -> None:
+        self._trained, card = trained, trained.card
+        self._states = np.zeros((trained.members, 2, trained.size), np.float32)
+        self._recent = np.full((card.smooth - 1, len(card.signals)), np.nan)
+
+    def advance(self, ages: Floats, readings: Floats) -> None:
+        card = self._trained.card
+        inputs = features(ages, readings, self._recent, card.fleet[1])
+        _advance(self._trained.layers, inputs, self._states)
+        if card.smooth > 1:
+            recent = np.concatenate([self._recent, readings[:, : len(card.signals)]])
+            self._recent = recent[1 - card.smooth :].copy()
+
+    def weibulls(self) -> tuple[Floats, Floats]:
+        return self._trained.weibulls(self._states[:, 0])
+
+    def snapshot(self) -> dict[str, str]:
+        return {"states": _packed(self._states, "<f4"), "recent": _packed(self._recent, "<f8")}
+
+    def restore(self, snapshot: Mapping[str, str]) -> None:
+        self._states.flat[:] = np.frombuffer(base64.b64decode(snapshot["states"]), "<f4")
+        self._recent.flat[:] = np.frombuffer(base64.b64decode(snapshot["recent"]), "<f8")
+
+
+def bridged(
+    ages: Floats, readings: Floats, last: float, schedule: Schedule
+) -> tuple[Floats, Floats]:
+    """With the reading that ends a gap repeated through it, since an LSTM counts time in steps."""
+    pauses = np.diff(ages, prepend=last)
+    counts = np.where(
+        pauses > schedule.gap, np.minimum(pauses / schedule.period, _LONGEST_BRIDGE), 1
+    )
+    rows = np.repeat(np.arange(len(ages)), np.rint(counts).astype(int))
+    to_come = np.searchsorted(rows, rows, side="right") - 1 - np.arange(len(rows))
+    return ages[rows] - schedule.period * to_come, readings[rows]
+
+
+def bounded(outputs: T, horizon: float, tanh: Callable[[T], T]) -> tuple[T, T]:
+    """A log scale and a shape that cannot overflow a likelihood. `tanh` is NumPy's or torch's."""
+    log_scale = tanh(outputs[..., 0] / _SCALE_REACH) * _SCALE_REACH + math.log(horizon)
+    low, high = _SHAPES
+    return log_scale, (tanh(outputs[..., 1] / 2 - 1) + 1) * (high - low) / 2 + low
+
+
+def width(signals: int, regimes: int) -> int:
+    """Of a row of `features`."""
+    return 2 * signals + regimes
+
+
+@njit(cache=True, nogil=True)
+def features(ages: Floats, readings: Floats, before: Floats, typical_life: float) -> Singles:
+    """Each signal, then whether it is missing, the share of each regime but the first, and the age.
+
+    A signal is the mean of its reading and as many earlier ones as `before` has rows.
+    """
+    earlier, signals = before.shape
+    inputs = np.zeros((len(ages), signals + readings.shape[1]), np.float32)
+    for row in range(len(ages)):
+        for at in range(signals):
+            total = count = 0.0
+            for past in range(row - earlier, row + 1):
+                value = readings[past, at] if past >= 0 else before[past, at]
+                if not np.isnan(value):
+                    total, count = total + value, count + 1
+            if count:
+                inputs[row, at] = 4 * math.asinh(total / count / 4)  # draws in the far tails
+            else:
+                inputs[row, signals + at] = 1.0
+        inputs[row, 2 * signals : -1] = readings[row, signals + 1 :]
+        inputs[row, -1] = min(ages[row] / typical_life, _OLDEST) - 0.5
+    return inputs
+
+
+@njit(cache=True)
+def _advance(layers: Singles, inputs: Singles, states: Singles) -> None:
+    gates = np.empty(layers.shape[2], np.float32)
+    for member in range(len(layers)):
+        for row in range(len(inputs)):
+            lstm.step(layers[member], inputs[row], states[member], gates)
+
+
+def _packed(array: Floats | Singles, kind: str) -> str:
+    return base64.b64encode(array.astype(kind).tobytes()).decode()

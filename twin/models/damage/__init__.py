@@ -1,0 +1,1 @@
+"""The forecast that is shared by all models whose part fails by Miner's rule."""

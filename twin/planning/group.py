@@ -1,0 +1,141 @@
+"""A group's decision: who else to renew, when one member is due."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from twin.asset.outputs import summary
+from twin.asset.twin import AssetTwin
+from twin.common.formatting import duration, figure
+from twin.common.strict_json import finite_or_none
+from twin.config.groups import Group
+from twin.life import k_out_of_n, series
+from twin.models.gamma import GammaSettings
+from twin.policies import Unit, plan_group
+
+_LIVES = 2000  # simulated in a search
+_UNTIL_OPTIMISED = 0.5  # a threshold
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What the optimiser found, and for what."""
+
+    settings: str
+    lives: list[float]
+    interval: float
+    threshold: float | None
+    """None if it never pays to renew a sound member."""
+    saving_rate: float
+
+    def as_data(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def units_of(group: Group, members: Mapping[str, AssetTwin]) -> list[Unit] | None:
+    """As the optimiser takes them. None until each has a life at its present duty."""
+    units = []
+    for twin in members.values():
+        profile, lives = twin.profile, [model.new_life() for model in twin.lifecycle.wearing]
+        if None in lives or (life := series(*filter(None, lives))).mean == math.inf:
+            return None
+        first, *others = (profile.models[name] for name in profile.wearing)
+        wear = first if isinstance(first, GammaSettings) and not others else life
+        units.append(Unit(wear, group.part_cost(profile), profile.shocks))
+    return units if len(units) == len(group.members) else None
+
+
+def optimised(group: Group, units: list[Unit], settings: str, lives: list[float]) -> Rule:
+    plan = plan_group(units, group, lives=_LIVES)
+    saving = plan.corrective.cost_rate - plan.best.cost_rate
+    return Rule(settings, lives, plan.best.interval, finite_or_none(plan.best.threshold), saving)
+
+
+def decide_group(
+    group: Group, members: Mapping[str, AssetTwin], rule: Rule | None
+) -> dict[str, Any]:
+    decisions = {asset: twin.latest.decision for asset, twin in members.items()}
+    unit = next(iter(members.values())).profile.time_unit
+    first = min(
+        decisions,
+        key=lambda asset: (decisions[asset].action != "replace", decisions[asset].replace_in),
+    )
+    visit_in, due = (
+        decisions[first].replace_in,
+        [x for x in decisions if decisions[x].action == "replace"],
+    )
+    unready = [x for x in group.members if x not in decisions or decisions[x].action == "wait"]
+    threshold = _UNTIL_OPTIMISED if rule is None else rule.threshold
+    savings = {
+        asset: saving
+        for asset, twin in members.items()
+        if due
+        and asset != first
+        and (saving := _saving(group, twin, visit_in, threshold)) is not None
+    }
+
+    if due:
+        action, when = "replace", f"in {duration(visit_in, unit)}" if visit_in else "now"
+        reason = f"Renew {first} {when}, and no other: it would save nothing."
+        if savings:
+            saved, others = figure(sum(savings.values())), ", ".join(savings)
+            reason = f"Renew {first} {when}, and on that visit {others}, which saves {saved}."
+    elif unready:
+        action, reason = "wait", f"There is no forecast yet for {', '.join(unready)}."
+    elif visit_in < math.inf:
+        action, reason = (
+            "run",
+            f"Keep running: {first} is the next due, in {duration(visit_in, unit)}.",
+        )
+    else:
+        action, reason = "run", "Keep running: no member has a replacement planned."
+    lives = [each.life for each in decisions.values() if each.life]
+    whole = len(lives) == len(group.members)
+    return {
+        "time_unit": unit,
+        "action": action,
+        "replace_in": finite_or_none(visit_in),
+        "replace_at": members[first].latest.state["decision"]["replace_at"],
+        "due": due,
+        "renew": [first, *savings] if due else [],
+        "saving": sum(savings.values()),
+        "threshold": threshold,
+        "inspect_every": rule.interval
+        if rule and (group.inspection_cost or group.intervals)
+        else None,
+        "saving_rate": rule and rule.saving_rate,
+        "remaining_life": summary(k_out_of_n(lives, group.needed(len(lives))) if whole else None),
+        "reason": reason,
+        "members": {asset: _row(twin) for asset, twin in members.items()},
+    }
+
+
+def _saving(
+    group: Group, twin: AssetTwin, visit_in: float, threshold: float | None
+) -> float | None:
+    """Of renewing it on that visit and not alone; None if it should stay.
+
+    It saves a visit, and loses a share of its service, at what its whole service would have cost.
+    """
+    state, decision = twin.latest
+    if decision.life is None and decision.action != "replace":
+        return None
+    end = min(decision.replace_in, float(decision.life.mean) if decision.life else math.inf)
+    if end == math.inf:
+        return None
+    served, lost = state["age"] + visit_in, max(end - visit_in, 0.0)
+    saving = group.visit_cost - twin.profile.policy.preventive_cost * lost / (served + lost or 1)
+    used = twin.lifecycle.used(state["age"]) * (served / state["age"] if state["age"] else 1)
+    worn = threshold is not None and used >= threshold
+    stocked = twin.spares is None or twin.spares.is_there_in(visit_in, state["age"])
+    return saving if saving > 0 and ((worn and stocked) or decision.action == "replace") else None
+
+
+def _row(twin: AssetTwin) -> dict[str, Any]:
+    state = twin.latest.state
+    return {
+        **{key: state[key] for key in ("life", "time")},
+        **{key: state["decision"][key] for key in ("action", "replace_in")},
+        "used": twin.lifecycle.used(state["age"]),
+    }

@@ -1,0 +1,110 @@
+"""Keeping the decisions of groups and lines up with those of their members."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Literal, TypeAlias
+
+import structlog
+
+from twin.asset.outputs import Output
+from twin.asset.twin import AssetTwin
+from twin.config import Config
+from twin.planning import stamped
+from twin.planning.group import Rule, decide_group, optimised, units_of
+from twin.planning.line import decide_line
+
+log = structlog.get_logger()
+
+Kind: TypeAlias = Literal["groups", "lines"]
+_CHANGE = math.log(1.15)  # in a member's life, that calls for another search
+
+
+class AssemblyPlanner:
+    """Only the thread that applies samples calls it. Searches run in a thread of their own.
+
+    It keeps nothing but what they found, so after a restart it only has to decide again.
+    """
+
+    def __init__(self, config: Config, saved: Mapping[str, Any]) -> None:
+        self._config = config
+        self.decisions: dict[Kind, dict[str, dict[str, Any]]] = {"groups": {}, "lines": {}}
+        self._rules = {name: Rule(**rule) for name, rule in saved.items() if name in config.groups}
+        self._searches: dict[str, Future[Rule]] = {}
+        self._abandoned: set[str] = set()
+        self._thread = ThreadPoolExecutor(1, "search")
+        self._members: dict[tuple[Kind, str], list[str]] = {
+            **{("groups", name): each.members for name, each in config.groups.items()},
+            **{("lines", name): each.members for name, each in config.lines.items()},
+        }
+        self._assemblies = defaultdict(list)
+        for whole, assets in self._members.items():
+            for asset in assets:
+                self._assemblies[asset].append(whole)
+        self._stale = dict.fromkeys(self._members)  # in the order in which they became so
+
+    def close(self) -> None:
+        self._thread.shutdown(cancel_futures=True)
+
+    def touch(self, asset: str) -> None:
+        """The asset has a new decision."""
+        self._stale.update(dict.fromkeys(self._assemblies.get(asset, ())))
+
+    def repeat(self) -> None:
+        """Give every decision again, even if it has not changed."""
+        self.decisions = {"groups": {}, "lines": {}}
+        self._stale = dict.fromkeys(self._members)
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._stale) or any(each.done() for each in self._searches.values())
+
+    def tend(self, twins: Mapping[str, AssetTwin], most: int) -> list[Output]:
+        """Decide again for that many of those that have waited longest."""
+        for name in [name for name, each in self._searches.items() if each.done()]:
+            self._finish(name)
+        outputs = []
+        for kind, name in [*self._stale][:most]:
+            del self._stale[kind, name]
+            members = {x: twins[x] for x in self._members[kind, name] if x in twins}
+            try:
+                body = members and stamped(name, self._decide(kind, name, members), members)
+            except Exception:  # one whole's fault must not stop the daemon
+                log.exception("could not decide", kind=kind, name=name)
+                continue
+            if body and body != self.decisions[kind].get(name):
+                self.decisions[kind][name] = body
+                outputs.append(Output(name, kind, body))
+        return outputs
+
+    def snapshot(self) -> dict[str, Any]:
+        return {name: rule.as_data() for name, rule in self._rules.items()}
+
+    def _decide(self, kind: Kind, name: str, members: Mapping[str, AssetTwin]) -> dict[str, Any]:
+        if kind == "lines":
+            return decide_line(self._config.lines[name], members)
+        group, rule = self._config.groups[name], self._rules.get(name)
+        idle = name not in self._searches and name not in self._abandoned
+        if idle and (units := units_of(group, members)):
+            lives = [float(each.life.quantile(0.5)) for each in units]
+            stated = [(type(x.wear).__name__, x.part_cost, x.shocks) for x in units]
+            settings = hashlib.blake2b(f"{group} {stated}".encode(), digest_size=8).hexdigest()
+            if not rule or rule.settings != settings or _differ(lives, rule.lives):
+                self._searches[name] = self._thread.submit(optimised, group, units, settings, lives)
+        return decide_group(group, members, rule)
+
+    def _finish(self, name: str) -> None:
+        try:
+            rule = self._rules[name] = self._searches.pop(name).result()
+        except Exception:
+            log.exception("could not optimise a group", name=name)
+            self._abandoned.add(name)
+            return
+        log.info("optimised a group", name=name, interval=rule.interval, threshold=rule.threshold)
+        self._stale["groups", name] = None
+
+
+def _differ(lives: list[float], others: list[float]) -> bool:
+    return any(abs(math.log(a / b)) > _CHANGE for a, b in zip(lives, others, strict=True))

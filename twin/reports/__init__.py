@@ -1,0 +1,1 @@
+"""The results of studies, laid out as tables and charts for people to read."""

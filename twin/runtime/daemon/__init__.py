@@ -1,0 +1,1 @@
+"""The running process: its main loop, its session on the broker, and its start-up."""

@@ -1,0 +1,77 @@
+"""Compiling the numerical loops before the first message instead of while it waits."""
+
+import os
+import subprocess
+import sys
+import threading
+
+import numpy as np
+from numba.core import event
+
+from twin.asset.sensors import find_stuck
+from twin.common.scans import all_below
+from twin.common.timebase import Timebase
+from twin.config import Config
+from twin.fatigue import Basquin
+from twin.life import GammaWear
+from twin.models.base import Block
+from twin.models.stress_life import StressLifeSettings
+from twin.policies import GroupTerms, Unit, age_replacement
+from twin.policies.groups.planning import Group
+
+_AGES = np.arange(32.0)
+
+
+def warm_up(config: Config) -> None:
+    """A few made-up steps use them all. Later starts find them cached."""
+    try:
+        with event.install_listener("numba:compile", _Refusal()):
+            _use_common_loops()
+    except _NotCachedError:
+        # The compiler would keep 80 MB for good, so another process fills the cache.
+        command = [sys.executable, "-P", "-m", __name__]
+        path = {"PYTHONPATH": os.pathsep.join(sys.path)}
+        subprocess.run(command, env=os.environ | path, capture_output=True, check=False)
+        _use_common_loops()
+    for profile in config.profiles.values():
+        for each in profile.models.values():
+            if each.trained or each.inspected_signals:
+                block = Block(1e9 * _AGES, dict.fromkeys(each.signals, _AGES))
+                each.build(profile.timebase).update(block)
+    if config.groups:
+        unit = Unit(GammaWear(shape=1, scale=1, limit=2), part_cost=1)
+        Group([unit], GroupTerms(setup_cost=1)).judge(interval=1, threshold=1, lives=1)
+
+
+def _use_common_loops() -> None:
+    settings = StressLifeSettings(signal="stress", curve=Basquin(coefficient=900, exponent=-0.1))
+    model, ages = settings.build(Timebase("s", step=4)), _AGES
+    model.update(Block(ages, {"stress": 100 * np.sin(2 * ages)}))
+    life = model.remaining_life(ages[-1] + 100)
+    assert life is not None
+    life.quantile(0.5)
+    age_replacement(life, 1, 2)
+    all_below(ages, 1.0)
+    find_stuck(ages.copy(), ages, 1.0, 0.0, 0, 0.0, 0.0)
+
+
+class _NotCachedError(BaseException):
+    """Not an Exception, so that it passes through the compiler's own handlers."""
+
+
+class _Refusal(event.Listener):
+    """Of any compiling in this thread."""
+
+    def __init__(self) -> None:
+        self._thread = threading.current_thread()
+
+    def on_start(self, _: event.Event) -> None:
+        if threading.current_thread() is self._thread:
+            raise _NotCachedError
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+if __name__ == "__main__":
+    _use_common_loops()

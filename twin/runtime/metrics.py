@@ -1,0 +1,61 @@
+"""What the daemon has done, and what it did not keep, logged without flooding the log."""
+
+import structlog
+from prometheus_client import Histogram
+
+log = structlog.get_logger()
+
+_WARNINGS = {
+    "refused_messages": "refused a message",
+    "dropped_samples": "dropped samples that were repeats or too late",
+    "discarded_outputs": "the outbox is full; discarded its oldest outputs",
+    "discarded_history": "an asset's history is full; discarded its oldest records",
+    "refused_outputs": "an output is too large for the broker; set it aside",
+    "refused_points": "InfluxDB will not take a point; set it aside",
+}
+MEANINGS = {
+    "messages": "Messages applied or refused.",
+    "samples": "Samples applied.",
+    "dropped_samples": "Samples that were repeats or too late.",
+    "discarded_outputs": "Outputs that a full outbox pushed out.",
+    "discarded_history": "Records that a full history pushed out.",
+    "refused_outputs": "Outputs too large for the broker.",
+    "refused_points": "Points that InfluxDB will not take.",
+    "refused_messages": "Messages refused.",
+}
+_LINES_PER_PERIOD = 5
+
+
+class DaemonMetrics:
+    """Each count has one thread that adds to it."""
+
+    def __init__(self) -> None:
+        self.totals = dict.fromkeys(MEANINGS, 0)
+        self.lag = Histogram(
+            "twin_lag_seconds",
+            "How old the last sample of each batch was when it had been applied.",
+            buckets=[0.01, 0.1, 1, 10, 60, 600, 3600, 86_400],
+            registry=None,
+        )
+        self.step_time = Histogram(
+            "twin_step_seconds",
+            "The time to apply a message that ends a step, for each decision that it gives.",
+            buckets=[0.0005, 0.001, 0.002, 0.005, 0.01, 0.05, 0.25, 1],
+            registry=None,
+        )
+        self._lines = dict.fromkeys(_WARNINGS, 0)
+
+    def warn(self, name: str, count: int = 1, **details: object) -> None:
+        if count > 0:
+            self.totals[name] += count
+            self._lines[name] += 1
+            if self._lines[name] <= _LINES_PER_PERIOD:
+                log.warning(_WARNINGS[name], count=count, **details)
+
+    def end_period(self) -> None:
+        """Sum up the warnings that were held back, and allow new ones."""
+        for name, lines in self._lines.items():
+            if lines > _LINES_PER_PERIOD:
+                held_back = lines - _LINES_PER_PERIOD
+                log.warning(_WARNINGS[name], more_times=held_back, total=self.totals[name])
+            self._lines[name] = 0

@@ -1,0 +1,1 @@
+"""Sending the stored outputs to MQTT and InfluxDB."""

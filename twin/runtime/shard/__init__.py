@@ -1,0 +1,1 @@
+"""A fleet of twins behind a journal. A single daemon has one shard, and a cluster has many."""

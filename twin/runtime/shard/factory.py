@@ -1,0 +1,138 @@
+"""Making twins, and keeping up the surrogates that the twins of a profile share."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import structlog
+
+from connectors.solver import SolverClosedError
+from twin.asset.outputs import Output
+from twin.asset.twin import AssetTwin
+from twin.config import Config
+from twin.models.base import Snapshot
+from twin.models.mission.model import Mission
+from twin.models.mission.settings import MissionSettings
+from twin.models.mission.shared import Brief, Outcome, SharedSurrogate
+from twin.surrogates.runs import RunLog
+
+log = structlog.get_logger()
+
+# Seconds before an update that got nowhere is tried again. Each try after a failure costs a call.
+_FIRST_PAUSE, _PAUSE_WITHOUT_RUNS, _PAUSE_AFTER_FAILURE = 1.0, 30.0, 6 * 3600.0
+
+
+@dataclass
+class _SurrogateSlot:
+    profile: str
+    model: str
+    surrogate: SharedSurrogate
+    study: Future[Outcome] | None = None
+    pause: float = 0.0
+    not_before: float = 0.0
+
+    @property
+    def name(self) -> str:
+        return f"{self.profile}/{self.model}"
+
+
+class TwinFactory:
+    """Only the thread that applies samples calls it. Each study has a thread of its own."""
+
+    def __init__(
+        self,
+        config: Config,
+        runs: RunLog | None = None,
+        saved: Mapping[str, Snapshot] = MappingProxyType({}),
+        serves: Callable[[str], bool] = lambda profile: True,
+    ) -> None:
+        self._config = config
+        self._slots = [
+            _SurrogateSlot(
+                name,
+                model,
+                SharedSurrogate(each, profile.timebase, runs, saved.get(f"{name}/{model}")),
+            )
+            for name, profile in config.profiles.items()
+            for model, each in profile.models.items()
+            if isinstance(each, MissionSettings) and serves(name)
+        ]
+        self._threads = ThreadPoolExecutor(len(self._slots) or 1, "study")
+
+    def close(self) -> None:
+        for slot in self._slots:
+            slot.surrogate.close()
+        self._threads.shutdown()
+
+    def new_twin(self, asset: str) -> AssetTwin:
+        name = self._config.profile_of(asset)
+        shared = {
+            each.model: each.surrogate.build() for each in self._slots if each.profile == name
+        }
+        return AssetTwin(asset, name, self._config.profiles[name], shared)
+
+    def snapshots(self) -> dict[str, Snapshot]:
+        return {slot.name: slot.surrogate.snapshot() for slot in self._slots}
+
+    def serves(self, twin: AssetTwin) -> bool:
+        """Whether the twin has a surrogate."""
+        return any(slot.profile == twin.profile_name for slot in self._slots)
+
+    def tend(
+        self, twins: Mapping[str, AssetTwin], now: float, *, wait: bool = False
+    ) -> Iterator["Update"]:
+        """Start the updates that are wanted, and apply those that are ready."""
+        for slot in self._slots:
+            if not slot.study and slot.surrogate.wanted and now >= slot.not_before:
+                brief = slot.surrogate.brief(_members(slot, twins))
+                slot.study = self._threads.submit(_study, slot, brief)
+            if slot.study and (wait or slot.study.done()):
+                outcome, slot.study = slot.study.result(), None
+                yield _apply(slot, outcome, twins, now)
+
+
+@dataclass(frozen=True)
+class Update:
+    assets: list[str]
+    """Whose twins it may have changed."""
+    outputs: list[Output]
+
+
+def _members(slot: _SurrogateSlot, twins: Mapping[str, AssetTwin]) -> dict[str, Mission]:
+    return {
+        asset: model
+        for asset, twin in twins.items()
+        if twin.profile_name == slot.profile
+        and isinstance(model := twin.lifecycle.models[slot.model], Mission)
+    }
+
+
+def _study(slot: _SurrogateSlot, brief: Brief) -> Outcome:
+    try:
+        return slot.surrogate.study(brief)
+    except SolverClosedError:
+        return Outcome(brief, brief.fit, fault="the daemon is stopping")
+    except Exception as error:
+        log.exception("could not update a surrogate", surrogate=slot.name)
+        return Outcome(brief, brief.fit, fault=f"a fault in the daemon ({error!r:.200})")
+
+
+def _apply(
+    slot: _SurrogateSlot, outcome: Outcome, twins: Mapping[str, AssetTwin], now: float
+) -> Update:
+    members = _members(slot, twins)
+    news = slot.surrogate.adopt(outcome, members)
+    if outcome.fault:
+        log.warning("an update failed", surrogate=slot.name, reason=outcome.fault)
+    elif outcome.fit and outcome.fit is not outcome.brief.fit:
+        log.info("updated a surrogate", surrogate=slot.name, runs=len(outcome.fit.life.values))
+
+    stuck = slot.surrogate.wanted and (outcome.fit is outcome.brief.fit or outcome.lack)
+    longest = _PAUSE_AFTER_FAILURE if outcome.fault else _PAUSE_WITHOUT_RUNS
+    slot.pause = min(max(4 * slot.pause, _FIRST_PAUSE), longest) if stuck else 0.0
+    slot.not_before = now + slot.pause
+    outputs = [
+        out for asset, alerts in news.items() for out in twins[asset].revise(slot.model, alerts)
+    ]
+    return Update(list(members), outputs)

@@ -1,0 +1,225 @@
+"""A shard's twins in memory: what each journal entry does to them, and what others may see."""
+
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import structlog
+
+from connectors.payloads import NoValueError, decode_samples, parse_json
+from connectors.samples import Samples
+from twin.asset.events import read_event
+from twin.asset.outputs import Output, State
+from twin.asset.twin import AssetTwin
+from twin.common.errors import RefusalError
+from twin.common.strict_json import to_json
+from twin.models.base import Snapshot
+from twin.planning.planner import AssemblyPlanner, Kind
+from twin.runtime.metrics import DaemonMetrics
+from twin.runtime.shard.factory import TwinFactory
+from twin.runtime.shard.feeds import Feeds
+from twin.runtime.shard.refusals import Refusals
+from twin.runtime.shard.scope import Scope
+from twin.runtime.shard.summary import FleetSummary
+from twin.runtime.store.base import FEED, Entry
+
+log = structlog.get_logger()
+
+T = TypeVar("T")
+_Read = Callable[[], list[Samples]]
+
+_RETAINED = "a retained {} comes again on every connection, so it needs {} to act only once"
+
+
+class Fleet:
+    """One thread changes it, and takes its `outputs`. Any thread may use the methods that look."""
+
+    def __init__(
+        self,
+        scope: Scope,
+        factory: TwinFactory,
+        feeds: Feeds,
+        planner: AssemblyPlanner,
+        metrics: DaemonMetrics,
+    ) -> None:
+        self._scope, self._config, self._planner = scope, scope.config, planner
+        self._refusals = Refusals(scope, feeds, metrics)
+        self._factory, self._feeds, self._metrics = factory, feeds, metrics
+        self.twins: dict[str, AssetTwin] = {}
+        self.applied: dict[str, int] = {}
+        """For each twin, the last entry that it has had."""
+        self.changed: set[str] = set()
+        self.outputs: list[Output] = []
+        self.last_sample: int | None = None
+        self._mutex = threading.Lock()
+        self._population: Counter[str] = Counter()
+        self._states: dict[str, State] = {}  # of twins that have not changed since they were asked
+        self._summary = FleetSummary()
+        self._wake_at: dict[str, float] = {}
+        self._stirred: set[str] = set()  # since their time to wake was last asked
+
+    def new_twin(self, asset: str) -> AssetTwin:
+        name = self._config.profile_of(asset)
+        if self._population[name] >= self._config.profiles[name].max_assets:
+            raise RefusalError(f"no room for {asset}: profiles.{name}.max_assets is reached")
+        return self._factory.new_twin(asset)
+
+    def adopt(self, twin: AssetTwin, last_state: State | None = None) -> None:
+        if twin.asset not in self.twins:
+            self.twins[twin.asset] = twin
+            self._population[twin.profile_name] += 1
+            self._stirred.add(twin.asset)
+        if last_state:
+            self._summary.post(twin, last_state)
+
+    def apply(self, entry: Entry) -> str | None:
+        """Returns why the entry was refused, if it was."""
+        self._metrics.totals["messages"] += entry.channel != "tick"
+        if not entry.channel.startswith(FEED):
+            return self._apply_to(entry.asset, entry, None)
+        name = entry.channel.removeprefix(FEED)
+        try:
+            decoded = self._feeds.decode(name, entry.asset, entry.payload, entry.arrival)
+        except Exception as error:
+            return self.refuse(None, entry, error)
+        ours = filter(self._scope.owns, decoded)
+        reasons = [self._apply_to(asset, entry, decoded[asset]) for asset in ours]
+        return next(filter(None, reasons), None)
+
+    def refuse(self, asset: str | None, entry: Entry, error: Exception) -> str:
+        """Nothing gets past this, or the journal would bring it back at every start."""
+        reason, answers = self._refusals.answer(asset, entry, error)
+        self.outputs += answers
+        return reason
+
+    def due(self, now: int) -> Iterator[str]:
+        """The assets for which the passing of time means something."""
+        for asset in self._stirred:
+            self._wake_at[asset] = self.twins[asset].wake_at or math.inf
+        self._stirred.clear()
+        return (asset for asset, time in self._wake_at.items() if time <= now)
+
+    def snapshot(self, asset: str) -> Snapshot:
+        with self._mutex:  # a model may catch up on its counting, as it may for a reader
+            return self.twins[asset].snapshot()
+
+    def update_surrogates(self, now: float) -> bool:
+        """Start or finish updates. True if one was finished."""
+        with self._mutex:
+            updates = list(self._factory.tend(self.twins, now))
+            for update in updates:
+                self._collect(update.outputs)
+                self.changed.update(update.assets)
+                for asset in update.assets:
+                    self._states.pop(asset, None)
+        return bool(updates)
+
+    def update_assemblies(self, most: int) -> None:
+        """Bring that many groups and lines up to date."""
+        with self._mutex:
+            self.outputs += self._planner.tend(self.twins, most)
+
+    def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
+        """The latest decision of each group, or of each line."""
+        with self._mutex:
+            return dict(sorted(self._planner.decisions[kind].items()))
+
+    def assets(self) -> list[str]:
+        with self._mutex:
+            return sorted(self.twins)
+
+    def state(self, asset: str) -> State | None:
+        with self._mutex:
+            if asset in self.twins and asset not in self._states:
+                self._states[asset] = self.twins[asset].state()
+            return self._states.get(asset)
+
+    def states(self) -> dict[str, str]:
+        """Each asset's, as JSON."""
+        texts = {}
+        for asset in self.assets():
+            try:
+                texts[asset] = to_json(self.state(asset))
+            except Exception:  # a fault in one asset's model must not hide all the others
+                log.exception("could not work out a state", asset=asset)
+        return texts
+
+    def look(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
+        """What `view` makes of the asset's twin, which holds still meanwhile."""
+        with self._mutex:
+            return view(self.twins[asset]) if asset in self.twins else None
+
+    def changes(self, cursor: str) -> dict[str, Any]:
+        """What the fleet page needs, to follow on from an earlier answer."""
+        assemblies = {"groups": self.assemblies("groups"), "lines": self.assemblies("lines")}
+        with self._mutex:
+            return self._summary.changes(cursor) | assemblies
+
+    def actions(self) -> Counter[str]:
+        with self._mutex:
+            return self._summary.actions()
+
+    def _apply_to(self, asset: str, entry: Entry, read: _Read | None) -> str | None:
+        if entry.seq <= self.applied.get(asset, 0):
+            return None  # a recovery, and its snapshot has this already
+        reason = None
+        try:
+            with self._mutex:
+                began = time.perf_counter()
+                twin = self.twins.get(asset) or self.new_twin(asset)
+                dropped = twin.dropped
+                outputs = self._act(twin, entry, read)
+                self.adopt(twin)
+                if twin.dropped > dropped:
+                    self._metrics.warn("dropped_samples", twin.dropped - dropped, asset=asset)
+                if outputs and (decisions := self._collect(outputs)):
+                    self._metrics.step_time.observe((time.perf_counter() - began) / decisions)
+        except Exception as error:
+            reason = self.refuse(asset, entry, error)
+        if asset in self.twins:
+            self.applied[asset] = entry.seq
+            self.changed.add(asset)
+            self._stirred.add(asset)
+        return reason
+
+    def _act(self, twin: AssetTwin, entry: Entry, read: _Read | None) -> list[Output]:
+        self._states.pop(twin.asset, None)
+        if entry.channel == "events":
+            event = read_event(parse_json(entry.payload))
+            if entry.retained and event.identity is None:
+                raise RefusalError(_RETAINED.format("event", "an id or a time"))
+            return twin.apply_event(event, entry.arrival)
+
+        before = twin.lifecycle.part.samples
+        if entry.channel == "tick":
+            outputs = twin.apply_tick(entry.arrival)
+        else:
+            runs = read() if read else self._decode(twin, entry.payload)
+            if entry.retained and any(run.times is None for run in runs):
+                raise RefusalError(_RETAINED.format("sample", "a time"))
+            outputs = twin.apply_samples(runs, entry.arrival)
+            self.last_sample = twin.lifecycle.time
+        self._metrics.totals["samples"] += twin.lifecycle.part.samples - before
+        self._summary.hear(twin)
+        return outputs
+
+    def _decode(self, twin: AssetTwin, payload: bytes) -> list[Samples]:
+        profile = twin.profile
+        try:
+            return decode_samples(payload, profile.signals, by_cycle=profile.timebase.by_cycle)
+        except NoValueError as error:
+            if twin.asset in self.twins:
+                self.outputs += twin.note_invalid(error.signals)
+            raise
+
+    def _collect(self, outputs: list[Output]) -> int:
+        """Returns how many of them are states."""
+        self.outputs += outputs
+        states = [output for output in outputs if output.channel == "state"]
+        for asset, state in {output.asset: output.body for output in states}.items():
+            self._summary.post(self.twins[asset], state)
+            self._planner.touch(asset)
+        return len(states)
