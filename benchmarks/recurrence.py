@@ -8,10 +8,10 @@ import torch
 
 from connectors.samples import Samples
 from twin.common.timebase import Timebase
-from twin.learning.cohort import Cohort, Course, Preparation
 from twin.learning.histories import History
-from twin.learning.networks.wtte import Design, Network, exported, inputs_of
-from twin.learning.wtte import Consensus, Forecast, WtteCard, width
+from twin.learning.networks.wtte import WtteDesign, WtteNetwork, exported, inputs_of
+from twin.learning.training_set import PartReadings, TrainingSet, TrainingSetOptions
+from twin.learning.wtte import EnsembleWeibull, WtteCard, WtteLife, feature_count
 from twin.models.base import Block
 from twin.models.wtte import Wtte
 
@@ -24,9 +24,11 @@ def main() -> None:
     rng, names = np.random.default_rng(0), [f"s{at}" for at in range(SIGNALS)]
     values, ages = rng.uniform(size=(ASSETS, SIGNALS, LENGTH)), np.arange(1.0, LENGTH + 1)
     signals = [dict(zip(names, each, strict=True)) for each in values]
-    cohort = Cohort.of([History("", Samples(each)) for each in signals[:20]], Preparation())
-    design, card = Design(horizon=125), WtteCard(**cohort.card(), horizon=125, smooth=1)
-    networks = [Network(width(SIGNALS, 1), design) for _ in range(design.members)]
+    cohort = TrainingSet.of(
+        [History("", Samples(each)) for each in signals[:20]], TrainingSetOptions()
+    )
+    design, card = WtteDesign(horizon=125), WtteCard(**cohort.card(), horizon=125, smooth=1)
+    networks = [WtteNetwork(feature_count(SIGNALS, 1), design) for _ in range(design.members)]
     trained, timebase = exported(networks, cohort, card), Timebase("cycle", 1)
 
     def blocks(rows: slice) -> list[Block]:
@@ -43,15 +45,17 @@ def main() -> None:
     compiled = run(again, blocks(slice(None)))
 
     readings = (cohort.scaling.apply(each.T.copy())[0] for each in values)
-    batch = torch.stack([inputs_of(Course(ages, each, LENGTH, True), card) for each in readings])
+    batch = torch.stack(
+        [inputs_of(PartReadings(ages, each, LENGTH, True), card) for each in readings]
+    )
     outputs: list[torch.Tensor] = []
     with torch.no_grad():
         batched = seconds(lambda: outputs.extend(torch.stack(x(batch))[..., -1] for x in networks))
-    consensus = Consensus.of(*np.array(outputs, np.float64).swapaxes(0, 1))
+    consensus = EnsembleWeibull.of(*np.array(outputs, np.float64).swapaxes(0, 1))
     lives = [model.remaining_life(LENGTH) for model in models]
     np.testing.assert_allclose(
         np.array([life.quantile(0.05) for life in lives if life], np.float64),
-        np.asarray(Forecast(card, consensus, LENGTH).quantile(0.05), np.float64),
+        np.asarray(WtteLife(card, consensus, LENGTH).quantile(0.05), np.float64),
         rtol=1e-4,
     )
     print(f"The second sample takes {1000 * young:.0f} ms, and the {LENGTH}th {1000 * old:.0f} ms.")

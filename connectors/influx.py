@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.client.write.point import Point as Line
-from influxdb_client.service.write_service import WriteService
 from influxdb_client.rest import ApiException
+from influxdb_client.service.write_service import WriteService
 from urllib3.exceptions import HTTPError, InvalidHeader
 from urllib3.util import Retry
 

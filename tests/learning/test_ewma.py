@@ -5,10 +5,10 @@ from scipy import stats
 
 from connectors.samples import Samples
 from tests.fleets import turbofans
-from twin.learning.cohort import Cohort, Preparation
-from twin.learning.ewma import Chart, Regression
-from twin.learning.ewma_fitting import ChartDesign, train_ewma
+from twin.learning.ewma import AlarmRegression, EwmaChart
+from twin.learning.ewma_fitting import EwmaDesign, train_ewma
 from twin.learning.histories import History
+from twin.learning.training_set import TrainingSet, TrainingSetOptions
 
 # Lee and Shin's 50 machines: the age at the alarm, and the failure time that they predict from it.
 ALARMS = """
@@ -23,7 +23,7 @@ FAILURES = """
 
 def test_the_published_line_gives_the_published_failure_times():
     alarms, failures = (np.array(each.split(), float) for each in (ALARMS, FAILURES))
-    fitted = Regression.fit(alarms, failures, resolution=1)
+    fitted = AlarmRegression.fit(alarms, failures, resolution=1)
     assert (fitted.intercept, fitted.slope) == pytest.approx((31.468, 1.099), rel=0.005)
     published = fitted.model_copy(update={"intercept": 31.468, "slope": 1.099})
     assert published.failure_age(alarms).round().tolist() == failures.tolist()
@@ -35,12 +35,12 @@ def test_the_forecast_is_the_prediction_interval_given_survival():
     for _ in range(2000):
         alarms = rng.uniform(50, 150, 7)
         failures = rng.normal(200 + alarms, 15)
-        life = Regression.fit(alarms[1:], failures[1:], 1).life(alarms[0]).after(alarms[0])
+        life = AlarmRegression.fit(alarms[1:], failures[1:], 1).life(alarms[0]).after(alarms[0])
         low, high = alarms[0] + life.quantile([0.05, 0.95])
         held.append(low <= failures[0] <= high)
     assert np.mean(held) == pytest.approx(0.9, abs=0.02)
 
-    whole = Regression.fit(alarms, failures, 1).life(100.0)
+    whole = AlarmRegression.fit(alarms, failures, 1).life(100.0)
     student = stats.t(5, whole._centre, whole._spread)
     assert whole.after(320).survival(10) == pytest.approx(student.sf(330) / student.sf(320))
 
@@ -55,13 +55,13 @@ def peer_departures(values, baseline):
 
 def test_the_chart_agrees_with_pandas():
     values = np.random.default_rng(0).normal([5, -3], [1, 0.1], (200, 2))
-    departures, _ = Chart(np.ones((2, 2)), 0.2, 30, 1).update(np.arange(1.0, 201), values)
+    departures, _ = EwmaChart(np.ones((2, 2)), 0.2, 30, 1).update(np.arange(1.0, 201), values)
     assert departures == pytest.approx(np.r_[np.zeros(30), peer_departures(values, 30)])
 
 
 def test_a_part_first_seen_late_is_measured_against_the_fleet():
     worn = np.random.default_rng(0).normal(4, 1, (60, 1))
-    chart = Chart(np.array([[0.0], [1.0]]), 0.2, baseline=30, period=1)
+    chart = EwmaChart(np.array([[0.0], [1.0]]), 0.2, baseline=30, period=1)
     assert chart.update(100 + np.arange(60.0), worn)[0][10:].min() > 6
 
 
@@ -71,9 +71,9 @@ def test_on_turbofans_the_chosen_limit_beats_the_textbook_three(public_data):
         [f"column_{n}" for n in (9, 12, 13, 17, 20)],
     )
     five = [History(x.name, Samples({n: x.samples.signals[n] for n in names})) for x in histories]
-    cohort = Cohort.of(five, Preparation())
+    cohort = TrainingSet.of(five, TrainingSetOptions())
     textbook, fixed, chosen = (
-        train_ewma(cohort, ChartDesign(0.2, *pair))[0].card for pair in ((3, 30), (6, 50), ())
+        train_ewma(cohort, EwmaDesign(0.2, *pair))[0].card for pair in ((3, 30), (6, 50), ())
     )
     alarms = [51 + np.argmax(peer_departures(each.values(names), 50) > 6) for each in five]
     line = stats.linregress(alarms, [len(each.samples) for each in five])

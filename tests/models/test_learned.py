@@ -12,9 +12,9 @@ from tests.asset.bench import START, new_twin, on, report, restored, send
 from tests.fleets import block_of, profile_with, worn_tools
 from tests.support import SAVED, SHAFT
 from twin.common.timebase import Timebase
-from twin.learning.cohort import Cohort, Preparation
-from twin.learning.ewma_fitting import ChartDesign, train_ewma
+from twin.learning.ewma_fitting import EwmaDesign, train_ewma
 from twin.learning.sensor import TrainedSensor
+from twin.learning.training_set import TrainingSet, TrainingSetOptions
 from twin.models.ewma import Ewma
 
 (TOOL,) = worn_tools(1, seed=7)
@@ -97,7 +97,9 @@ def test_values_outside_the_training_are_told_once_an_episode():
 def test_a_new_training_starts_afresh_but_keeps_the_alarm(tmp_path):
     twin = tool_twin("ewma")
     cut(twin, 0, 150)
-    train_ewma(Cohort.of(worn_tools(10, 5), Preparation()), ChartDesign(limit=6))[0].save(tmp_path)
+    train_ewma(TrainingSet.of(worn_tools(10, 5), TrainingSetOptions()), EwmaDesign(limit=6))[
+        0
+    ].save(tmp_path)
     later = restored(twin, **profile_with({"kind": "ewma", "path": tmp_path}))
     assert "the training of wear changed. It starts afresh" in later.state()["notes"][0]
     assert kinds(cut(later, 150, 160)) == []
@@ -106,8 +108,8 @@ def test_a_new_training_starts_afresh_but_keeps_the_alarm(tmp_path):
 
 
 def test_a_model_trained_in_hours_serves_a_profile_in_minutes():
-    cohort = Cohort.of(worn_tools(10, seed=5), Preparation(unit="h"))
-    trained, _ = train_ewma(cohort, ChartDesign(limit=6))
+    cohort = TrainingSet.of(worn_tools(10, seed=5), TrainingSetOptions(unit="h"))
+    trained, _ = train_ewma(cohort, EwmaDesign(limit=6))
     lives = []
     for unit in "h", "min":
         model, block = Ewma(trained, Timebase(unit, 1)), block_of(TOOL, slice(200), unit)

@@ -11,7 +11,7 @@ from tests.support import SHAFT, stored
 from twin.config import Config
 from twin.runtime.shard.factory import TwinFactory
 from twin.surrogates import Kriging, latin_hypercube
-from twin.surrogates.saved import Trained
+from twin.surrogates.saved import TrainedSurrogate
 
 MODEL = """
 import math, pathlib, random
@@ -242,7 +242,7 @@ def test_with_only_a_table_it_lists_the_points_worth_running_and_takes_them_when
 def test_a_trained_model_serves_as_it_is(fleet, tmp_path):
     known, points = latin_hypercube(20, [-0.5, -0.5], [0.5, 0.5]), missions(100)
     model = Kriging(known, -np.log(true_damage(known)), lengths=2, trend="linear")
-    Trained(["load", "heat"], model).save(tmp_path / "trained")
+    TrainedSurrogate(["load", "heat"], model).save(tmp_path / "trained")
     flown = fleet(simulator=False, path=tmp_path / "trained")
     flown.fly(points)
     assert flown.hub()["damage"] == pytest.approx(np.exp(-model.predict(points)).sum(), rel=1e-9)

@@ -7,7 +7,7 @@ from scipy import integrate
 from twin.common.errors import ImpossibleError
 from twin.life import GammaWear, Shocks, Weibull
 from twin.policies import GroupTerms, Unit, plan_group
-from twin.policies.groups.planning import Group
+from twin.policies.groups.planning import GroupSimulator
 
 # Huang's switchgear, in periods of 50 h, for groups of two to six. A row has its tolerance first.
 BREAKER = Unit(GammaWear(shape=1 / 12, scale=1 / 6, limit=15), part_cost=20)
@@ -49,7 +49,7 @@ PUBLISHED = {
 def test_the_published_switchgear_groups(shutdown, policy, members):
     at, terms = members - 2, GroupTerms(**COSTS, shutdown_per=shutdown)
     interval = INTERVALS.get((shutdown, policy), [10] * 5)[at]
-    group = Group([BREAKER] * members, terms)
+    group = GroupSimulator([BREAKER] * members, terms)
     joint, unshared, corrective = group.judge(interval, THRESHOLDS[shutdown][at] / 15, lives=18_000)
     outcome = corrective if policy == "corrective" else joint
     ours = {
@@ -70,7 +70,7 @@ def test_the_search_finds_the_published_policy_and_its_cost_rises_all_around():
     best = plan_group([BREAKER] * 3, terms, lives=3000).best
     assert 8 <= best.interval <= 12
     assert best.cost_rate == pytest.approx(2.13, rel=0.04)
-    around = Group([BREAKER] * 3, terms, seed=1).compare(
+    around = GroupSimulator([BREAKER] * 3, terms, seed=1).compare(
         best.interval / 2, np.array([1, 2, 4]), np.array([best.threshold, 1]), lives=3000
     )
     assert min(around, key=lambda each: each.cost_rate) is around[2]
@@ -87,13 +87,13 @@ def test_downtime_from_shocks_follows_the_structure(structure):
         up = math.exp(-0.1 * time)
         return sum(math.comb(3, n) * up**n * (1 - up) ** (3 - n) for n in range(terms.needed(3)))
 
-    outcome, *_ = Group(units, terms).judge(interval=10, threshold=1, lives=100_000)
+    outcome, *_ = GroupSimulator(units, terms).judge(interval=10, threshold=1, lives=100_000)
     assert outcome.cost_rate == pytest.approx(integrate.quad(down, 0, 10)[0] / 10, rel=0.02)
 
 
 def test_unlike_members_with_any_life_are_renewed_at_their_own_rates():
     lives = Weibull(3, 100), BREAKER.wear
-    group = Group([Unit(life, part_cost=1) for life in lives], GroupTerms(setup_cost=0))
+    group = GroupSimulator([Unit(life, part_cost=1) for life in lives], GroupTerms(setup_cost=0))
     corrective = group.judge(interval=2, threshold=0.5, lives=20_000)[2]
     expected = 1 / (lives[0].mean + 1) + 1 / (BREAKER.life.mean + 1)
     assert corrective.cost_rate == pytest.approx(expected, rel=0.01)

@@ -6,7 +6,7 @@ import pytest
 from twin.common.errors import ImpossibleError
 from twin.life import Lognormal, Shocks
 from twin.policies import SparesTerms, plan_spares
-from twin.policies.spares import Renewal
+from twin.policies.spares import RenewalCycle
 
 LIFE = Lognormal(math.exp(8.72), 0.18)
 COSTS = {"shelf_cost": 6, "downtime_cost": 12, "work_time": 2, "fixed_cost": 5, "damage_cost": 10}
@@ -20,7 +20,7 @@ def terms(**changes):
 def test_the_known_order_time_of_least_cost_rate():
     plan = plan_spares(LIFE, terms(objective="cost-rate"))
     assert (plan.order_age, plan.cost_rate) == pytest.approx((2727.333, 1.100261), rel=1e-4)
-    later = Renewal(LIFE, terms(), None, 0.48).ordering_at(2838)
+    later = RenewalCycle(LIFE, terms(), None, 0.48).ordering_at(2838)
     assert later.cost_rate == pytest.approx(1.125294, rel=1e-4)
 
 
@@ -62,7 +62,7 @@ def test_availability_per_cost_falls_on_every_side_of_the_plan():
     plan = plan_spares(LIFE, wide, SHOCKS)
     assert 0.05 < plan.threshold < 0.9
     for threshold, age in (0.95, 1), (1.05, 1), (1, 0.95), (1, 1.05):
-        other = Renewal(LIFE, wide, SHOCKS, threshold * plan.threshold).ordering_at(
+        other = RenewalCycle(LIFE, wide, SHOCKS, threshold * plan.threshold).ordering_at(
             age * plan.order_age
         )
         assert other.availability_per_cost < plan.availability_per_cost

@@ -7,9 +7,9 @@ import pytest
 
 from twin.common.errors import UserError
 from twin.surrogates import EGCNN, KCNN, Kriging, latin_hypercube
+from twin.surrogates.active_learning import improved_u
 from twin.surrogates.base import CONFIDENT
-from twin.surrogates.learning import improved_u
-from twin.surrogates.saved import Trained
+from twin.surrogates.saved import TrainedSurrogate
 from twin.surrogates.swarms import ant_colony, particle_swarm
 
 POINTS = latin_hypercube(80, [-1, -100, 5], [1, 100, 6])
@@ -65,9 +65,9 @@ def test_constant_values_and_inputs(surrogate):
 
 
 def test_it_is_saved_as_plain_data_and_comes_back_the_same(surrogate, tmp_path):
-    Trained(["a", "b", "c"], surrogate).save(tmp_path)
+    TrainedSurrogate(["a", "b", "c"], surrogate).save(tmp_path)
     assert json.loads((tmp_path / "model.json").read_text())["version"] == 1
-    loaded = Trained.load(tmp_path, ["a", "b", "c"]).surrogate
+    loaded = TrainedSurrogate.load(tmp_path, ["a", "b", "c"]).surrogate
     np.testing.assert_array_equal(loaded.predict(FRESH), surrogate.predict(FRESH))
     np.testing.assert_array_equal(loaded.confidence(FRESH, 0.1), surrogate.confidence(FRESH, 0.1))
 
@@ -83,11 +83,11 @@ def test_it_is_saved_as_plain_data_and_comes_back_the_same(surrogate, tmp_path):
     ],
 )
 def test_a_wrong_model_is_refused(tmp_path, change, cause):
-    Trained(["a", "b", "c"], Kriging(POINTS, product(POINTS), lengths=1)).save(tmp_path)
+    TrainedSurrogate(["a", "b", "c"], Kriging(POINTS, product(POINTS), lengths=1)).save(tmp_path)
     path = tmp_path / "model.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(UserError, match=cause):
-        Trained.load(tmp_path, ["a", "b", "c"])
+        TrainedSurrogate.load(tmp_path, ["a", "b", "c"])
 
 
 @pytest.mark.parametrize(

@@ -16,10 +16,10 @@ from twin.cli.configure import TEMPLATE
 from twin.cli.learn import has_torch
 from twin.config import Config, load_config
 from twin.dashboard.server import serving
-from twin.learning.cohort import Cohort, Preparation
-from twin.learning.ewma_fitting import ChartDesign, train_ewma
+from twin.learning.ewma_fitting import EwmaDesign, train_ewma
 from twin.learning.histories import History
-from twin.learning.sensor_records import Stretch
+from twin.learning.sensor_records import SensorRecord
+from twin.learning.training_set import TrainingSet, TrainingSetOptions
 from twin.runtime.daemon.process import Daemon
 
 PROFILES = TEMPLATE.with_name("profiles")
@@ -68,13 +68,15 @@ def free_port(preferred: int = 0) -> int:
 
 def _train_for_tools(folder: Path) -> list[str]:
     """Small and quick, as are the blowers' networks. Returns the profiles that can now be used."""
-    cohort = Cohort.of(_past(tool.tools(30, _PAST)), Preparation(conditions=["feed"]))
-    train_ewma(cohort, ChartDesign())[0].save(folder / "ewma")
+    cohort = TrainingSet.of(_past(tool.tools(30, _PAST)), TrainingSetOptions(conditions=["feed"]))
+    train_ewma(cohort, EwmaDesign())[0].save(folder / "ewma")
     if not has_torch():
         return ["ewma"]
-    from twin.learning.networks.wtte import Design, train_wtte
+    from twin.learning.networks.wtte import WtteDesign, train_wtte
 
-    train_wtte(cohort, Design(horizon=120, members=2, hidden=16, steps=200)).save(folder / "wtte")
+    train_wtte(cohort, WtteDesign(horizon=120, members=2, hidden=16, steps=200)).save(
+        folder / "wtte"
+    )
     return ["wtte", "ewma"]
 
 
@@ -85,7 +87,7 @@ def _train_for_blowers(folder: Path) -> list[str]:
         ["speed", "vibration"], "stress", window=5, stride=1, members=3, steps=200
     )
     histories = _past(fan.blowers(3, _PAST, gauged=True))
-    stretches = [Stretch.of(each, design.inputs, design.target) for each in histories]
+    stretches = [SensorRecord.of(each, design.inputs, design.target) for each in histories]
     train_sensor(stretches, design, whole=False).save(folder / "sensor")
     return ["blower"]
 

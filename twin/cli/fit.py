@@ -144,7 +144,7 @@ def _paths(
     recording: "Recording", signal: str | None, unit: Unit | None
 ) -> "tuple[list[tuple[Floats, Floats]], str, str]":
     """Each part's ages and values, then the signal's name and the ages' unit."""
-    from twin.learning.history_checks import doubts
+    from twin.learning.history_checks import history_warnings
     from twin.learning.lives import with_age_column
 
     recording = replace(recording, options=with_age_column(recording.paths[0], recording.options))
@@ -156,7 +156,7 @@ def _paths(
         )
     unit = unit or (Unit.h if samples.cycles is None else Unit.cycle)
     (signal,) = samples.signals
-    for doubt in doubts(parts, unit.value):
+    for doubt in history_warnings(parts, unit.value):
         warn(doubt)
     return [(each.ages(unit.value), each.values([signal])[:, 0]) for each in parts], signal, unit
 

@@ -60,8 +60,8 @@ def wtte(
 ) -> None:
     """Recurrent networks that forecast the time to failure, from histories of parts."""
     need_torch()
-    from twin.learning.cohort import Cohort, Preparation
-    from twin.learning.networks.wtte import Design, train_wtte
+    from twin.learning.networks.wtte import WtteDesign, train_wtte
+    from twin.learning.training_set import TrainingSet, TrainingSetOptions
     from twin.reports.training import wtte_sheet
 
     check_positive(horizon=horizon, period=period)
@@ -69,13 +69,15 @@ def wtte(
     if not all(each.isdecimal() and 0 < int(each) <= 512 for each in sizes):
         raise UserError("--dense should be sizes from 1 to 512, such as 10,20,10,5")
     check_out(out, "wtte")
-    how = Preparation(time_unit.value, period, regimes, listed("--conditions", conditions), seed)
-    cohort = Cohort.of(
+    how = TrainingSetOptions(
+        time_unit.value, period, regimes, listed("--conditions", conditions), seed
+    )
+    cohort = TrainingSet.of(
         histories(recording, how.unit, listed("--signals", signals) or None, event_column),
         how,
         longest=horizon / 10,
     )
-    design = Design(horizon, members, hidden, [*map(int, sizes)], smooth, steps, seed)
+    design = WtteDesign(horizon, members, hidden, [*map(int, sizes)], smooth, steps, seed)
     with progress_bar("Training", members * steps) as bar:
         model = train_wtte(cohort, design, lambda: bar(advance=1))
     _finish(model, out, wtte_sheet(model, cohort, out), as_json)
@@ -103,7 +105,7 @@ def bilstm(
     """A virtual sensor that infers stress from operating signals, from records that have both."""
     need_torch()
     from twin.learning.networks.bilstm import SensorDesign, train_sensor
-    from twin.learning.sensor_records import Stretch
+    from twin.learning.sensor_records import SensorRecord
     from twin.reports.training import sensor_sheet
 
     names, half = listed("--inputs", inputs), window // 2
@@ -113,7 +115,9 @@ def bilstm(
     if window % 2 == 0 or half % stride:
         raise UserError("--window should be odd, and --stride should divide half of one less")
     check_out(out, "bilstm")
-    stretches = [Stretch.of(each, names, target) for each in records(recording, [*names, target])]
+    stretches = [
+        SensorRecord.of(each, names, target) for each in records(recording, [*names, target])
+    ]
     design = SensorDesign(
         names, target, window, stride, hidden, dropout, members, steps, slope, seed
     )
@@ -144,17 +148,19 @@ def ewma(
     as_json: JsonReport = False,
 ) -> None:
     """A control chart, and how long parts last after its alarm. It needs no torch."""
-    from twin.learning.cohort import Cohort, Preparation
-    from twin.learning.ewma_fitting import ChartDesign, train_ewma
+    from twin.learning.ewma_fitting import EwmaDesign, train_ewma
+    from twin.learning.training_set import TrainingSet, TrainingSetOptions
     from twin.reports.training import ewma_sheet
 
     check_positive(period=period, limit=limit, baseline=baseline, weight=weight)
     check_out(out, "ewma")
-    how = Preparation(time_unit.value, period, regimes, listed("--conditions", conditions), seed)
-    cohort = Cohort.of(
+    how = TrainingSetOptions(
+        time_unit.value, period, regimes, listed("--conditions", conditions), seed
+    )
+    cohort = TrainingSet.of(
         histories(recording, how.unit, listed("--signals", signals) or None, event_column), how
     )
-    design = ChartDesign(weight, limit, baseline, every_signal=bool(signals))
+    design = EwmaDesign(weight, limit, baseline, every_signal=bool(signals))
     with progress_bar("Training", design.trials) as bar:
         model, cohort = train_ewma(cohort, design, lambda: bar(advance=1))
     _finish(model, out, ewma_sheet(model, cohort, out), as_json)

@@ -146,7 +146,7 @@ def histories(
 ) -> "list[History]":
     """The lives of the recording's parts, with a warning of anything that looks amiss."""
     from connectors.files.reader import read_layout
-    from twin.learning.history_checks import doubts, event_like
+    from twin.learning.history_checks import event_like, history_warnings
 
     events = (
         [] if event_column else event_like(read_layout(recording.paths[0], recording.options).names)
@@ -154,7 +154,7 @@ def histories(
     found = records(recording, signals, event_column, optional=optional, unless=events)
     for name in events:
         warn(f"Every history counts as failed. If {name!r} says which are, see --event-column.")
-    for doubt in doubts(found, unit):
+    for doubt in history_warnings(found, unit):
         warn(doubt)
     return found
 

@@ -12,7 +12,7 @@ from twin.common.errors import UserError
 from twin.common.formatting import figure
 
 if TYPE_CHECKING:
-    from twin.surrogates.reliability import Reliability
+    from twin.surrogates.reliability import ReliabilityResult
 
 
 def reliability(
@@ -37,8 +37,8 @@ def reliability(
     from twin.cli.studies import simulator_of
     from twin.config.loading import load_settings
     from twin.surrogates import Kriging
-    from twin.surrogates.reliability import assess
-    from twin.surrogates.saved import Trained
+    from twin.surrogates.reliability import assess_reliability
+    from twin.surrogates.saved import TrainedSurrogate
     from twin.surrogates.study import Study
 
     if truncate is not None and not 0 < truncate < 1:
@@ -46,11 +46,13 @@ def reliability(
     check_positive(cycles=cycles)
     study = load_settings(path, Study)
     if surrogate:
-        model = Trained.load(surrogate, list(study.inputs)).surrogate
+        model = TrainedSurrogate.load(surrogate, list(study.inputs)).surrogate
     else:
         with simulator_of(study, path) as simulator:
             model = study.learn(simulator, Kriging.fit, seed)
-    result = assess(study, model, samples=samples, cycles=cycles, truncate=truncate, seed=seed)
+    result = assess_reliability(
+        study, model, samples=samples, cycles=cycles, truncate=truncate, seed=seed
+    )
     if as_json:
         print(json.dumps({"runs": len(model.values), **dataclasses.asdict(result)}))
     else:
@@ -58,7 +60,7 @@ def reliability(
         _show(result, truncate)
 
 
-def _show(result: "Reliability", truncate: float | None) -> None:
+def _show(result: "ReliabilityResult", truncate: float | None) -> None:
     if result.outside_domain > 0.001:
         print(f"Caution: {result.outside_domain:.1%} of them are outside the surrogate's domain.")
     print("\nReliability      Cycles")

@@ -51,7 +51,7 @@ def surrogate(
 ) -> None:
     from twin.surrogates import EGCNN
     from twin.surrogates.runs import read_runs, training_set
-    from twin.surrogates.saved import KINDS, Trained
+    from twin.surrogates.saved import KINDS, TrainedSurrogate
     from twin.surrogates.validation import FOLDS, cross_validate
 
     kind = str(context.info_name)
@@ -80,7 +80,7 @@ def surrogate(
         model = fit(*training_set(results))
 
     metrics = cross_validate(fit, model.points, model.values, seed)
-    Trained(names, model, metrics).save(out)
+    TrainedSurrogate(names, model, metrics).save(out)
     if as_json:
         print(json.dumps({"kind": kind, "inputs": names, "runs": len(model.values), **metrics}))
         return

@@ -18,7 +18,7 @@ FEWEST_ALARMS = 4
 _UNLIKE = 5.0  # of the fleet's deviations
 
 
-class Regression(BaseModel, frozen=True):
+class AlarmRegression(BaseModel, frozen=True):
     """The age at failure is `intercept + slope * alarm`, give or take `deviation`."""
 
     intercept: Number
@@ -76,7 +76,7 @@ class EwmaCard(FleetCard, frozen=True):
     """The chart's k, in deviations of the average."""
     baseline: Positive
     """The age up to which a part is taken to be healthy."""
-    regression: Regression
+    regression: AlarmRegression
 
 
 class TrainedEwma(FleetModel[EwmaCard]):
@@ -88,16 +88,16 @@ class TrainedEwma(FleetModel[EwmaCard]):
     kind = "ewma"
     card_type = EwmaCard
 
-    def chart(self) -> "Chart":
+    def chart(self) -> "EwmaChart":
         card = self.card
-        return Chart(self.weights["healthy"], card.weight, card.baseline, card.schedule.period)
+        return EwmaChart(self.weights["healthy"], card.weight, card.baseline, card.schedule.period)
 
     def life(self, age: float, alarm: float | None) -> Invertible:
         whole = self.card.fleet_life if alarm is None else self.card.regression.life(alarm)
         return whole.after(age)
 
 
-class Chart:
+class EwmaChart:
     """One part's signals, each measured against its own healthy start.
 
     A signal that was not seen for half of that start, did not vary, or was far from healthy, takes

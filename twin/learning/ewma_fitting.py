@@ -9,9 +9,9 @@ import numpy as np
 
 from twin.common.arrays import Floats
 from twin.common.errors import UserError
-from twin.learning.cohort import FOLDS, Cohort, Course, fleet_life
-from twin.learning.ewma import FEWEST_ALARMS, Chart, EwmaCard, Regression, TrainedEwma
-from twin.learning.metrics import LEVELS, judge
+from twin.learning.ewma import FEWEST_ALARMS, AlarmRegression, EwmaCard, EwmaChart, TrainedEwma
+from twin.learning.metrics import LEVELS, forecast_metrics
+from twin.learning.training_set import FOLDS, PartReadings, TrainingSet, fleet_life
 from twin.life import Weibull
 from twin.life.families import Invertible
 
@@ -23,7 +23,7 @@ _DRIFTERS = 0.3  # the share of the parts that must show it
 
 
 @dataclass(frozen=True)
-class ChartDesign:
+class EwmaDesign:
     """What is None is chosen."""
 
     weight: float = 0.2
@@ -46,30 +46,30 @@ class _Stage(NamedTuple):
 
 
 def train_ewma(
-    cohort: Cohort, design: ChartDesign, tick: Callable[[], object] = lambda: None
-) -> tuple[TrainedEwma, Cohort]:
+    training: TrainingSet, design: EwmaDesign, tick: Callable[[], object] = lambda: None
+) -> tuple[TrainedEwma, TrainingSet]:
     """The chart is the one whose forecasts give the most probability to the true failures.
 
-    R² would not do: it is best for an alarm so late that it is of no use. The cohort comes back
+    R² would not do: it is best for an alarm so late that it is of no use. The training comes back
     with just the signals that the chart reads.
     """
-    charted = cohort.signals if design.every_signal else _drifting(cohort)
-    cohort = cohort.keeping(charted, "does not drift")
-    courses, period = cohort.courses, cohort.schedule.period
-    fleets = [fleet_life(cohort.split(fold)[0]) for fold in range(FOLDS)]
-    typical = np.median([each.end for each in courses if each.failed]) / period
+    charted = training.signals if design.every_signal else _drifting(training)
+    training = training.keeping(charted, "does not drift")
+    parts, period = training.parts, training.schedule.period
+    fleets = [fleet_life(training.split(fold)[0]) for fold in range(FOLDS)]
+    typical = np.median([each.end for each in parts if each.failed]) / period
     baselines = [period * max(round(share * typical), _SHORTEST_BASELINE) for share in _BASELINES]
     trials = []
     for baseline in [design.baseline] if design.baseline else baselines:
-        healthy = _healthy(cohort, charted, baseline)
+        healthy = _healthy(training, charted, baseline)
         charts = [
-            Chart(healthy, design.weight, baseline, period).update(each.ages, each.readings)[0]
-            for each in courses
+            EwmaChart(healthy, design.weight, baseline, period).update(each.ages, each.readings)[0]
+            for each in parts
         ]
         for limit in [design.limit] if design.limit else _LIMITS:
-            alarms = np.array([_alarm(*pair, limit) for pair in zip(courses, charts, strict=True)])
-            if len(_warned(courses, alarms)[0]) >= FEWEST_ALARMS:
-                stages = [*_stages(courses, alarms, fleets, period)]
+            alarms = np.array([_alarm(*pair, limit) for pair in zip(parts, charts, strict=True)])
+            if len(_warned(parts, alarms)[0]) >= FEWEST_ALARMS:
+                stages = [*_stages(parts, alarms, fleets, period)]
                 trials.append((_log_score(stages, period), baseline, limit, alarms))
             tick()
     if not trials:
@@ -80,66 +80,66 @@ def train_ewma(
 
     _, baseline, limit, alarms = max(trials, key=lambda trial: trial[0])
     card = EwmaCard(
-        **cohort.card(),
+        **training.card(),
         weight=design.weight,
         limit=limit,
         baseline=baseline,
-        regression=Regression.fit(*_warned(courses, alarms), period),
-        metrics=_metrics(courses, alarms, [*_stages(courses, alarms, fleets, period)]),
+        regression=AlarmRegression.fit(*_warned(parts, alarms), period),
+        metrics=_metrics(parts, alarms, [*_stages(parts, alarms, fleets, period)]),
     )
-    weights = {"healthy": _healthy(cohort, charted, baseline), **cohort.scaling.weights()}
-    return TrainedEwma(card, weights), cohort
+    weights = {"healthy": _healthy(training, charted, baseline), **training.scaling.weights()}
+    return TrainedEwma(card, weights), training
 
 
-def _drifting(cohort: Cohort) -> list[str]:
+def _drifting(training: TrainingSet) -> list[str]:
     """A signal that ends a life much as it began it could give only false alarms."""
-    drifts = [np.zeros(len(cohort.signals), bool)]
-    for course in cohort.courses:
-        if course.failed and len(course.ages) >= 4:
-            rows = np.ma.masked_invalid(course.readings[:, : len(cohort.signals)])
+    drifts = [np.zeros(len(training.signals), bool)]
+    for part in training.parts:
+        if part.failed and len(part.ages) >= 4:
+            rows = np.ma.masked_invalid(part.readings[:, : len(training.signals)])
             start, end = rows[: max(len(rows) // 4, 2)], rows[-max(len(rows) // 20, 3) :]
             drift = abs(end.mean(axis=0) - start.mean(axis=0)) > _DRIFT * start.std(axis=0)
             drifts.append(np.ma.filled(drift, False))
     drifting = np.mean(drifts, axis=0) >= _DRIFTERS
     if not drifting.any():
-        raise UserError(f"none of {', '.join(cohort.signals)} drifts before a part fails")
-    return [*itertools.compress(cohort.signals, drifting)]
+        raise UserError(f"none of {', '.join(training.signals)} drifts before a part fails")
+    return [*itertools.compress(training.signals, drifting)]
 
 
-def _healthy(cohort: Cohort, charted: Sequence[str], baseline: float) -> Floats:
+def _healthy(training: TrainingSet, charted: Sequence[str], baseline: float) -> Floats:
     starts = [
-        each.readings[each.ages <= baseline, : len(cohort.signals)] for each in cohort.courses
+        each.readings[each.ages <= baseline, : len(training.signals)] for each in training.parts
     ]
     rows = np.ma.masked_invalid(np.concatenate(starts))
     deviations = np.ma.filled(rows.std(axis=0), 0.0)
     deviations[deviations < 1e-9] = 1.0
-    deviations[~np.isin(cohort.signals, charted)] = np.inf
+    deviations[~np.isin(training.signals, charted)] = np.inf
     return np.array([np.ma.filled(rows.mean(axis=0), 0.0), deviations])
 
 
-def _alarm(course: Course, departures: Floats, limit: float) -> float:
+def _alarm(part: PartReadings, departures: Floats, limit: float) -> float:
     """The age at which it came, or inf."""
-    return float(course.ages[departures > limit].min(initial=np.inf))
+    return float(part.ages[departures > limit].min(initial=np.inf))
 
 
-def _warned(courses: Sequence[Course], alarms: Floats) -> tuple[Floats, Floats]:
+def _warned(parts: Sequence[PartReadings], alarms: Floats) -> tuple[Floats, Floats]:
     """The ages at alarm and at failure, of the parts that had both."""
-    both = np.isfinite(alarms) & [each.failed for each in courses]
-    return alarms[both], np.array([each.end for each in courses])[both]
+    both = np.isfinite(alarms) & [each.failed for each in parts]
+    return alarms[both], np.array([each.end for each in parts])[both]
 
 
 def _stages(
-    courses: Sequence[Course], alarms: Floats, fleets: Sequence[Weibull], period: float
+    parts: Sequence[PartReadings], alarms: Floats, fleets: Sequence[Weibull], period: float
 ) -> Iterator[_Stage]:
     """Every failed part's forecasts, from a fleet and a regression that did not include it."""
     for fold, fleet in enumerate(fleets):
-        known = _warned(courses, np.where(np.arange(len(alarms)) % FOLDS == fold, np.inf, alarms))
-        line = Regression.fit(*known, period) if len(known[0]) >= FEWEST_ALARMS else None
-        for course, alarm in zip(courses[fold::FOLDS], alarms[fold::FOLDS], strict=True):
-            ages = course.ages[(course.ages < course.end) & course.failed]
-            yield _Stage(ages[ages < alarm], fleet, course.end)
-            if alarm < course.end:
-                yield _Stage(ages[ages >= alarm], line.life(alarm) if line else fleet, course.end)
+        known = _warned(parts, np.where(np.arange(len(alarms)) % FOLDS == fold, np.inf, alarms))
+        line = AlarmRegression.fit(*known, period) if len(known[0]) >= FEWEST_ALARMS else None
+        for part, alarm in zip(parts[fold::FOLDS], alarms[fold::FOLDS], strict=True):
+            ages = part.ages[(part.ages < part.end) & part.failed]
+            yield _Stage(ages[ages < alarm], fleet, part.end)
+            if alarm < part.end:
+                yield _Stage(ages[ages >= alarm], line.life(alarm) if line else fleet, part.end)
 
 
 def _log_score(stages: Sequence[_Stage], period: float) -> float:
@@ -151,14 +151,16 @@ def _log_score(stages: Sequence[_Stage], period: float) -> float:
     return total
 
 
-def _metrics(courses: Sequence[Course], alarms: Floats, stages: Sequence[_Stage]) -> dict[str, Any]:
+def _metrics(
+    parts: Sequence[PartReadings], alarms: Floats, stages: Sequence[_Stage]
+) -> dict[str, Any]:
     quantiles = [np.asarray(x.life.after(x.ages).quantile(LEVELS[:, None])).T for x in stages]
     truths = np.concatenate([each.end - each.ages for each in stages])
-    at, failures = _warned(courses, alarms)
+    at, failures = _warned(parts, alarms)
     varies = np.ptp(at) and np.ptp(failures)
     return {
-        **judge(np.concatenate(quantiles), truths),
+        **forecast_metrics(np.concatenate(quantiles), truths),
         "r2": float(np.corrcoef(at, failures)[0, 1] ** 2) if varies else None,
         "warning": float(np.median(failures - at)),
-        "unwarned": sum(each.failed for each in courses) - len(at),
+        "unwarned": sum(each.failed for each in parts) - len(at),
     }

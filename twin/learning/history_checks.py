@@ -18,7 +18,7 @@ def event_like(columns: Sequence[str]) -> list[str]:
     return [name for name in columns if _EVENT.fullmatch(name)]
 
 
-def doubts(histories: Sequence[History], unit: TimeUnit) -> Iterator[str]:
+def history_warnings(histories: Sequence[History], unit: TimeUnit) -> Iterator[str]:
     """Each a sentence."""
     timed = [each for each in histories if each.samples.times is not None and len(each.samples) > 9]
     intervals = {each.name: np.diff(each.samples.timeline) for each in timed}

@@ -11,13 +11,15 @@ LEVELS = np.arange(1, 40) / 40
 P05, P50, P95 = 1, 19, 37
 
 
-def judge(quantiles: Floats, truths: Floats, cap: float = math.inf) -> dict[str, float | None]:
+def forecast_metrics(
+    quantiles: Floats, truths: Floats, cap: float = math.inf
+) -> dict[str, float | None]:
     """With a row of `quantiles` for each truth. Both count as at most `cap`.
 
     An error is the median less the truth, so a positive one promised too much. A figure that has no
     meaning for these forecasts is None.
 
-    >>> metrics = judge(np.outer([10, 20], 2 * LEVELS), np.array([13.0, 16.0]))
+    >>> metrics = forecast_metrics(np.outer([10, 20], 2 * LEVELS), np.array([13.0, 16.0]))
     >>> metrics["mae"], metrics["bias"], metrics["coverage"]
     (3.5, 0.5, 1.0)
     """

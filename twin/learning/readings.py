@@ -12,7 +12,7 @@ from twin.common.settings import NonNegative, Positive
 from twin.common.timebase import TimeUnit
 
 
-class Schedule(BaseModel, frozen=True):
+class ReadingSchedule(BaseModel, frozen=True):
     unit: TimeUnit
     """Of every age and time in the model."""
     period: Positive
@@ -32,16 +32,16 @@ class Schedule(BaseModel, frozen=True):
         return np.isnan(readings[:, :signals]).sum(axis=1) <= signals - self.fewest
 
 
-class Readings:
+class PeriodAverager:
     """The first sample to reach the end of a period completes its reading.
 
-    >>> readings = Readings(Schedule(unit="cycle", period=2, interval=1), width=1)
+    >>> readings = PeriodAverager(ReadingSchedule(unit="cycle", period=2, interval=1), width=1)
     >>> readings.update(np.arange(1.0, 6), np.array([[1], [3], [np.nan], [7], [9]]))
     (array([1, 3]), array([[2.],
            [7.]]))
     """
 
-    def __init__(self, schedule: Schedule, width: int) -> None:
+    def __init__(self, schedule: ReadingSchedule, width: int) -> None:
         self._schedule = schedule
         self._periods = 0.0
         self._totals = np.zeros((2, width))  # sums, then counts

@@ -4,7 +4,7 @@ import numpy as np
 
 from twin.common.arrays import Floats, Integers
 from twin.common.errors import UserError
-from twin.learning.scaling import tamed
+from twin.learning.scaling import clip_outliers
 
 MOST_REGIMES = 16
 _SAMPLE = 1500  # rows
@@ -20,7 +20,7 @@ def find_regimes(
 
     Only the `healthy` rows are searched, so that being worn is not taken for a regime.
     """
-    tame = tamed(values)
+    tame = clip_outliers(values)
     points = (tame - np.nanmean(tame, axis=0)) / np.nanstd(tame, axis=0)
     sample = points[rng.permutation(healthy)]
     fullest = np.isnan(sample).sum(axis=1).argsort(kind="stable")

@@ -17,7 +17,7 @@ _ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Scaling:
+class RegimeScaler:
     """Each sample is measured from the centre of the nearest regime, in that regime's spreads."""
 
     centres: Floats
@@ -31,7 +31,7 @@ class Scaling:
     @classmethod
     def fit(cls, values: Floats, regimes: Integers, conditions: Sequence[int]) -> Self:
         """`regimes` is a first guess at each row's. The signals at `conditions` tell them apart."""
-        tame = tamed(values)
+        tame = clip_outliers(values)
         for _ in range(_ROUNDS):
             scaling = cls._of(tame, regimes, conditions)
             scaled, flags = np.hsplit(scaling.apply(values)[0], [values.shape[1]])
@@ -75,7 +75,7 @@ class Scaling:
         return _scale(values, self.centres, self.spreads, self.say, self.limits)
 
 
-def tamed(values: Floats) -> Floats:
+def clip_outliers(values: Floats) -> Floats:
     """With each signal's rarest extremes drawn in, so that one wild value sets no scale."""
     low, high = np.nanquantile(values, [0.001, 0.999], axis=0, method="nearest")
     return np.clip(values, low, high)

@@ -12,13 +12,13 @@ from twin.common.folders import Weights
 from twin.common.settings import Positive
 from twin.learning import lstm
 from twin.learning.lstm import Singles
-from twin.learning.trained import Card, TrainedModel
+from twin.learning.trained import ModelCard, TrainedModel
 
 _LONGEST_SKIP = 3.5  # usual intervals
 _ABSURD = 1e6  # deviations from an input's mean
 
 
-class SensorCard(Card, frozen=True):
+class SensorCard(ModelCard, frozen=True):
     target: str
     interval: Positive | None
     """The seconds between samples in training, if the files told."""
@@ -74,7 +74,7 @@ def whole_windows(seconds: Floats, window: int, interval: float | None) -> Integ
     return ends[breaks[ends] == breaks[ends - (window - 1)]]
 
 
-class Window:
+class SensorWindow:
     """The latest rows of one asset's inputs."""
 
     def __init__(self, sensor: TrainedSensor, interval: float | None) -> None:

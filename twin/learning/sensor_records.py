@@ -17,7 +17,7 @@ _CHUNK = 10_000  # windows
 _FEWEST_WINDOWS = 50
 
 
-class Stretch(NamedTuple):
+class SensorRecord(NamedTuple):
     """Consecutive rows of one record, those that lack an input left out."""
 
     name: str
@@ -33,28 +33,28 @@ class Stretch(NamedTuple):
         whole = np.isfinite(values[:, :-1]).all(axis=1)
         return cls(history.name, seconds[whole], values[whole, :-1], values[whole, -1])
 
-    def part(self, rows: slice) -> "Stretch":
-        return Stretch(self.name, self.seconds[rows], self.inputs[rows], self.target[rows])
+    def part(self, rows: slice) -> "SensorRecord":
+        return SensorRecord(self.name, self.seconds[rows], self.inputs[rows], self.target[rows])
 
 
 class Windows:
-    """Those of some stretches' windows that have a measured target at their middle."""
+    """Those of some records' windows that have a measured target at their middle."""
 
-    def __init__(self, stretches: Sequence[Stretch], size: int, interval: float | None) -> None:
+    def __init__(self, records: Sequence[SensorRecord], size: int, interval: float | None) -> None:
         self.size = size
-        self.inputs = np.concatenate([each.inputs for each in stretches])
-        firsts = np.cumsum([0, *(len(each.target) for each in stretches)])
+        self.inputs = np.concatenate([each.inputs for each in records])
+        firsts = np.cumsum([0, *(len(each.target) for each in records)])
         ends = np.concatenate(
             [
                 first + whole_windows(each.seconds, size, interval)
-                for first, each in zip(firsts, stretches, strict=False)
+                for first, each in zip(firsts, records, strict=False)
             ]
         )
-        targets = np.concatenate([each.target for each in stretches])[ends - size // 2]
+        targets = np.concatenate([each.target for each in records])[ends - size // 2]
         self.ends, self.targets = ends[np.isfinite(targets)], targets[np.isfinite(targets)]
         if len(self.ends) < _FEWEST_WINDOWS or not np.ptp(self.targets):
             raise UserError(
-                f"{stretches[0].name} is too short: what is learned from and what is held out each "
+                f"{records[0].name} is too short: what is learned from and what is held out each "
                 f"need {_FEWEST_WINDOWS} unbroken windows of {size} rows, and a target that varies"
             )
 
@@ -90,18 +90,20 @@ class Ridge(NamedTuple):
         return np.concatenate([x @ self.weights for x, _ in windows.chunks(inputs)]) + self.offset
 
 
-def split(stretches: Sequence[Stretch], whole: bool) -> tuple[list[Stretch], list[Stretch]]:
+def split(
+    records: Sequence[SensorRecord], whole: bool
+) -> tuple[list[SensorRecord], list[SensorRecord]]:
     """What to learn from, then what to hold out: a quarter of them `whole`, or each one's last."""
-    if whole and len(stretches) > 1:
-        held = range(len(stretches) - 1, -1, -4)
-        rest = [each for at, each in enumerate(stretches) if at not in held]
-        return rest, [stretches[at] for at in sorted(held)]
-    cuts = [(each, 3 * len(each.target) // 4) for each in stretches]
+    if whole and len(records) > 1:
+        held = range(len(records) - 1, -1, -4)
+        rest = [each for at, each in enumerate(records) if at not in held]
+        return rest, [records[at] for at in sorted(held)]
+    cuts = [(each, 3 * len(each.target) // 4) for each in records]
     return [x.part(slice(cut)) for x, cut in cuts], [x.part(slice(cut, None)) for x, cut in cuts]
 
 
-def usual_interval(stretches: Sequence[Stretch]) -> float | None:
-    intervals = np.concatenate([np.diff(each.seconds) for each in stretches])
+def usual_interval(records: Sequence[SensorRecord]) -> float | None:
+    intervals = np.concatenate([np.diff(each.seconds) for each in records])
     usual = float(np.median(intervals)) if len(intervals) else 0.0
     return usual or None
 
@@ -112,7 +114,7 @@ def load_ratio(estimates: Floats, truth: Floats, slope: float) -> float:
     return float(np.median(loads[1:])) / loads[0] if loads[0] else math.nan
 
 
-def verdict(estimates: Floats, truth: Floats, slope: float) -> dict[str, Any]:
+def sensor_metrics(estimates: Floats, truth: Floats, slope: float) -> dict[str, Any]:
     ratio = load_ratio(estimates, truth, slope)
     return {
         "r2": float(1 - np.mean((estimates.mean(axis=0) - truth) ** 2) / truth.var()),

@@ -10,12 +10,12 @@ from pydantic import BaseModel, Field
 
 from twin.common.folders import Weights, opened_model, save_model
 from twin.common.settings import Positive
-from twin.learning.readings import Schedule
-from twin.learning.scaling import Scaling
+from twin.learning.readings import ReadingSchedule
+from twin.learning.scaling import RegimeScaler
 from twin.life import Weibull
 
 
-class Card(BaseModel, frozen=True):
+class ModelCard(BaseModel, frozen=True):
     signals: list[str] = Field(min_length=1)
     restless: list[str]
     """Those that never held still in training, so that holding still means a stuck sensor."""
@@ -23,10 +23,10 @@ class Card(BaseModel, frozen=True):
     """As measured on data that was held out."""
 
 
-class FleetCard(Card, frozen=True):
+class FleetCard(ModelCard, frozen=True):
     """Of a model that was trained on the lives of a fleet's parts."""
 
-    schedule: Schedule
+    schedule: ReadingSchedule
     fleet: tuple[Positive, Positive]
     """The shape and the scale of those lives' Weibull."""
 
@@ -35,7 +35,7 @@ class FleetCard(Card, frozen=True):
         return Weibull(*self.fleet)
 
 
-C = TypeVar("C", bound=Card)
+C = TypeVar("C", bound=ModelCard)
 F = TypeVar("F", bound=FleetCard)
 
 
@@ -69,4 +69,4 @@ class TrainedModel(Generic[C]):
 class FleetModel(TrainedModel[F]):
     def __init__(self, card: F, weights: Weights) -> None:
         super().__init__(card, weights)
-        self.scaling = Scaling.from_weights(weights, len(card.signals))
+        self.scaling = RegimeScaler.from_weights(weights, len(card.signals))

@@ -15,7 +15,7 @@ from twin.common.settings import Positive
 from twin.learning import lstm
 from twin.learning.calibration import GUMBEL_MEDIAN, Calibration
 from twin.learning.lstm import Singles
-from twin.learning.readings import Schedule
+from twin.learning.readings import ReadingSchedule
 from twin.learning.trained import FleetCard, FleetModel
 from twin.life.families import Invertible
 
@@ -35,14 +35,14 @@ class WtteCard(FleetCard, frozen=True):
     calibration: Calibration = Calibration()
 
 
-class Consensus(NamedTuple):
+class EnsembleWeibull(NamedTuple):
     """One Weibull for the ensemble, as wide as its members and their disagreement together."""
 
     log_scale: Floats
     shape: Floats
 
     @classmethod
-    def of(cls, log_scales: Floats, shapes: Floats) -> "Consensus":
+    def of(cls, log_scales: Floats, shapes: Floats) -> "EnsembleWeibull":
         """The members run along the first axis. The logarithm of a Weibull time is Gumbel."""
         medians = log_scales + GUMBEL_MEDIAN / shapes
         shape = (np.mean(shapes**-2, axis=0) + medians.var(axis=0) / _GUMBEL_VARIANCE) ** -0.5
@@ -52,10 +52,10 @@ class Consensus(NamedTuple):
         return self.shape * (np.log(np.maximum(time, 1e-300)) - self.log_scale)
 
 
-class Forecast(Invertible):
+class WtteLife(Invertible):
     """The networks' calibrated word up to the horizon. Past it, the hazard of the fleet's ages."""
 
-    def __init__(self, card: WtteCard, consensus: Consensus, age: Floats | float) -> None:
+    def __init__(self, card: WtteCard, consensus: EnsembleWeibull, age: Floats | float) -> None:
         self._consensus, self._calibration = consensus, card.calibration
         self._horizon, self._beyond = card.horizon, card.fleet_life.after(age + card.horizon)
         self._at_horizon = self._within(card.horizon)
@@ -88,7 +88,7 @@ class TrainedWtte(FleetModel[WtteCard]):
         self._dense = [weights[f"dense.{at}"].astype(np.float64) for at in range(depth)]
         self.members, rows, gates = self.layers.shape
         self.size = gates // 4
-        if rows != width(len(card.signals), self.scaling.regimes) + self.size + 1:
+        if rows != feature_count(len(card.signals), self.scaling.regimes) + self.size + 1:
             raise ValueError("its network does not fit its signals")
 
     def weibulls(self, outputs: Singles) -> tuple[Floats, Floats]:
@@ -100,7 +100,7 @@ class TrainedWtte(FleetModel[WtteCard]):
         return bounded(values, self.card.horizon, np.tanh)
 
 
-class Recurrence:
+class WtteState:
     """One part's way through the networks. A reading costs the same at any age."""
 
     def __init__(self, trained: TrainedWtte) -> None:
@@ -127,8 +127,8 @@ class Recurrence:
         self._recent.flat[:] = np.frombuffer(base64.b64decode(snapshot["recent"]), "<f8")
 
 
-def bridged(
-    ages: Floats, readings: Floats, last: float, schedule: Schedule
+def fill_gaps(
+    ages: Floats, readings: Floats, last: float, schedule: ReadingSchedule
 ) -> tuple[Floats, Floats]:
     """With the reading that ends a gap repeated through it, since an LSTM counts time in steps."""
     pauses = np.diff(ages, prepend=last)
@@ -147,7 +147,7 @@ def bounded(outputs: T, horizon: float, tanh: Callable[[T], T]) -> tuple[T, T]:
     return log_scale, (tanh(outputs[..., 1] / 2 - 1) + 1) * (high - low) / 2 + low
 
 
-def width(signals: int, regimes: int) -> int:
+def feature_count(signals: int, regimes: int) -> int:
     """Of a row of `features`."""
     return 2 * signals + regimes
 

@@ -19,7 +19,7 @@ _LOG_SURVIVALS = special.log_ndtr(-SCORES)
 _MEDIAN, _HIGH = np.searchsorted(SCORES, [0, 2]).tolist()
 
 
-class Growth(NamedTuple):
+class DamageGrowth(NamedTuple):
     """How damage is expected to grow: over any time it is lognormal, with mean `rate * time`."""
 
     rate: float
@@ -32,13 +32,13 @@ class Growth(NamedTuple):
         return math.log1p(self.rate_variance + self.load_variance / time)
 
 
-def damage_life(damage: float, growth: Growth, *, threshold: float, scatter: float) -> Life:
+def damage_life(damage: float, growth: DamageGrowth, *, threshold: float, scatter: float) -> Life:
     """The time until damage reaches a lognormal capacity that it has not reached so far.
 
     The capacity has median `threshold` and log deviation `scatter`. With S its survival function
     and G(t) the damage to come, the part's survival is E[S(damage + G(t))] / S(damage).
 
-    >>> life = damage_life(0.2, Growth(rate=0.001), threshold=1.0, scatter=0.3)
+    >>> life = damage_life(0.2, DamageGrowth(rate=0.001), threshold=1.0, scatter=0.3)
     >>> round(life.quantile(0.5))
     800
     """
@@ -51,7 +51,7 @@ def damage_life(damage: float, growth: Growth, *, threshold: float, scatter: flo
 class _DamageLife(Life):
     """Damage and its growth are in units of the median capacity."""
 
-    def __init__(self, damage: float, growth: Growth, scatter: float) -> None:
+    def __init__(self, damage: float, growth: DamageGrowth, scatter: float) -> None:
         self._growth = growth
         # The capacity left, at each of the grid's quantiles given survival.
         score = math.log(damage) / scatter

@@ -80,7 +80,7 @@ class FieldLives:
         return times[failing > 0], 1 - ((survival + np.r_[1, survival[:-1]]) / 2)[failing > 0]
 
 
-def scores(family: Family, probabilities: ArrayLike) -> Floats:
+def standard_quantiles(family: Family, probabilities: ArrayLike) -> Floats:
     """In spreads from the location. Against these, the family's ln(time) is a straight line."""
     if family == "weibull":
         return np.log(-np.log1p(-np.asarray(probabilities)))

@@ -14,7 +14,7 @@ _FEWEST_SHOCKS = 5
 _FLAT = 0.005  # the share of steps that may show no rise
 
 
-def rises(paths: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, int]:
+def wear_increments(paths: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, int]:
     """A row of lengths of time, and one of the wear that they added, from paths of ages and wear.
 
     A gamma process cannot fall or stand still. Where noise or rounding makes it seem to, only every

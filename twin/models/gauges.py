@@ -9,7 +9,7 @@ from twin.common.formatting import duration
 from twin.common.scans import all_below
 from twin.common.timebase import SECONDS, Timebase
 from twin.fatigue.rainflow import LARGEST_SAMPLE
-from twin.learning.sensor import TrainedSensor, Window
+from twin.learning.sensor import SensorWindow, TrainedSensor
 from twin.models.base import Alert, Block, Snapshot
 from twin.models.episodes import Episodes
 from twin.models.signal_monitor import outside_training
@@ -75,7 +75,7 @@ class VirtualGauge:
         self._sensor, self._scale, self._timebase = sensor, scale, timebase
         self._interval = None if timebase.by_cycle else sensor.card.interval
         self._seconds = SECONDS.get(timebase.unit, 1)
-        self._window = Window(sensor, self._interval)
+        self._window = SensorWindow(sensor, self._interval)
         self._strange, self._off_pace = Episodes(), Episodes()
         self.members = sensor.members
 

@@ -14,7 +14,7 @@ from twin.common.errors import UserError
 from twin.common.formatting import duration
 from twin.common.settings import FilePath
 from twin.common.timebase import SECONDS, Timebase
-from twin.learning.readings import Readings
+from twin.learning.readings import PeriodAverager
 from twin.learning.trained import FleetModel, TrainedModel
 from twin.life import Life
 from twin.life.families import Invertible
@@ -173,7 +173,7 @@ class SignalMonitor(HealthModel, Generic[F]):
 
     def renew(self, age: float, late: float) -> None:
         width = len(self._signals) + self._trained.scaling.regimes
-        self._readings, self._strange = Readings(self._schedule, width), Episodes()
+        self._readings, self._strange = PeriodAverager(self._schedule, width), Episodes()
         self._sparse = Episodes()
         self._last_read = None
         self._count = self._missing = 0

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from twin.common.arrays import Floats
 from twin.common.formatting import duration
 from twin.common.timebase import Timebase
-from twin.learning.wtte import Consensus, Forecast, Recurrence, TrainedWtte, bridged
+from twin.learning.wtte import EnsembleWeibull, TrainedWtte, WtteLife, WtteState, fill_gaps
 from twin.life.families import Invertible
 from twin.models.base import Alert, Snapshot
 from twin.models.signal_monitor import SignalMonitor, SignalMonitorSettings, load
@@ -42,20 +42,20 @@ class Wtte(SignalMonitor[TrainedWtte]):
 
     def renew(self, age: float, late: float) -> None:
         super().renew(age, late)
-        self._recurrence = Recurrence(self._trained)
-        self._latest: Forecast | None = None
+        self._recurrence = WtteState(self._trained)
+        self._latest: WtteLife | None = None
 
     def _read(self, ages: Floats, readings: Floats, last: float) -> list[tuple[int, Alert]]:
         if ages[-1] - last > self._schedule.gap:
-            ages, readings = bridged(ages, readings, last, self._schedule)
+            ages, readings = fill_gaps(ages, readings, last, self._schedule)
         self._recurrence.advance(ages, readings)
         self._latest = None
         return []
 
     def _forecast(self, age: float, last_read: float) -> Invertible:
         if self._latest is None:
-            consensus = Consensus.of(*self._recurrence.weibulls())
-            self._latest = Forecast(self._trained.card, consensus, last_read)
+            consensus = EnsembleWeibull.of(*self._recurrence.weibulls())
+            self._latest = WtteLife(self._trained.card, consensus, last_read)
         return self._latest.after(age - last_read) if age > last_read else self._latest
 
     def _risk(self, age: float) -> float:

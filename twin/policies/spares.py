@@ -15,7 +15,7 @@ from twin.life.base import outlook_at, whole_outlook
 from twin.life.processes import Shocks, at_random
 from twin.life.renewal import renewals
 from twin.life.systems import scaled
-from twin.policies.golden import least_between
+from twin.policies.golden_section import least_between
 
 Share = Annotated[Number, Field(gt=0, le=10)]
 _GRID, _DRAWS = 2048, 400
@@ -102,7 +102,7 @@ def plan_spares(life: Life, terms: SparesTerms, shocks: Shocks | None = None) ->
         raise ImpossibleError("nothing wears the part, so it has no damage threshold to choose")
 
     def best_at(threshold: float) -> SparesPlan:
-        return Renewal(life, terms, shocks, threshold).best()
+        return RenewalCycle(life, terms, shocks, threshold).best()
 
     low, high = terms.threshold or (1.0, 1.0)
     plan = best_at(least_between(lambda each: _loss(best_at(each), terms), low, high))
@@ -120,7 +120,7 @@ def plan_spares(life: Life, terms: SparesTerms, shocks: Shocks | None = None) ->
     return replace(plan, notes=tuple(notes))
 
 
-class Renewal:
+class RenewalCycle:
     """From a new part to the next, when it falls due at a threshold or at a shock."""
 
     def __init__(

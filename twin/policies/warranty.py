@@ -137,10 +137,10 @@ def plan_warranty(life: Life, terms: WarrantyTerms, kind: Kind = "service") -> W
     >>> plan_warranty(Weibull(shape=2.75, scale=4800), terms).service_interval
     600.0
     """
-    return Warranties(life, terms).best(kind)
+    return WarrantySearch(life, terms).best(kind)
 
 
-class Warranties:
+class WarrantySearch:
     """Every warranty that could be offered on one life."""
 
     def __init__(self, life: Life, terms: WarrantyTerms) -> None:

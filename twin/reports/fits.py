@@ -15,8 +15,8 @@ from twin.common.strict_json import finite_or_none
 from twin.fatigue.fitting import fit_basquin
 from twin.life import GammaWear
 from twin.life.estimates import Estimate
-from twin.life.field import Family, FieldLives, scores
-from twin.life.process_fitting import fit_shocks, fit_wear, rises
+from twin.life.field import Family, FieldLives, standard_quantiles
+from twin.life.process_fitting import fit_shocks, fit_wear, wear_increments
 from twin.reports.sheet import Axis, Chart, Sheet, Table, line, points
 
 _TICKS = np.array([0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
@@ -34,7 +34,9 @@ def fitted_life(family: Family, lives: FieldLives, confidence: float) -> Fitted:
     other: Family = "lognormal" if family == "weibull" else "weibull"
 
     def life_at(share: float) -> Estimate:
-        return best.estimate(lambda x: x[0] + np.exp(x[1]) * scores(family, share), confidence)
+        return best.estimate(
+            lambda x: x[0] + np.exp(x[1]) * standard_quantiles(family, share), confidence
+        )
 
     size = best.estimate(lambda x: x[0], confidence)
     spread = best.estimate(lambda x: -x[1] if family == "weibull" else x[1], confidence)
@@ -54,9 +56,10 @@ def fitted_life(family: Family, lives: FieldLives, confidence: float) -> Fitted:
     times, shares = lives.plotting_positions()
     grid = np.geomspace(shares[0] / 2, (1 + shares[-1]) / 2, 40)
     value, low, high = np.array([*map(life_at, grid)]).T
-    heights = scores(family, grid)
+    heights = standard_quantiles(family, grid)
     ticks = [
-        (float(at), f"{100 * x:g}%") for at, x in zip(scores(family, _TICKS), _TICKS, strict=True)
+        (float(at), f"{100 * x:g}%")
+        for at, x in zip(standard_quantiles(family, _TICKS), _TICKS, strict=True)
     ]
     plot = Chart(
         "Probability plot",
@@ -68,7 +71,7 @@ def fitted_life(family: Family, lives: FieldLives, confidence: float) -> Fitted:
             line(
                 f"{confidence:.0%} interval", np.r_[low, np.nan, high], np.r_[heights, 0, heights]
             ),
-            points("Failures", times, scores(family, shares)),
+            points("Failures", times, standard_quantiles(family, shares)),
         ],
     )
     paste = ['kind = "age"', f'life = {{ kind = "{family}", {", ".join(_keys(stated))} }}']
@@ -84,7 +87,7 @@ def fitted_wear(
     unit: str,
     confidence: float,
 ) -> Fitted:
-    steps, stride = rises(paths)
+    steps, stride = wear_increments(paths)
     best = fit_wear(steps)
     stated = {
         "shape": best.estimate(lambda x: x[0], confidence),
@@ -149,7 +152,7 @@ def fitted_shocks(
         against(
             "Sizes",
             fit.sizes,
-            lambda x: fit.mean.value + fit.deviation.value * scores("lognormal", x),
+            lambda x: fit.mean.value + fit.deviation.value * standard_quantiles("lognormal", x),
         ),
         against(f"Times between ({unit})", fit.pauses, lambda x: -np.log1p(-x) / fit.rate.value),
     ]

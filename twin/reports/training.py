@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from twin.common.formatting import count, duration, figure
-from twin.learning.cohort import Cohort
 from twin.learning.ewma import TrainedEwma
 from twin.learning.sensor import TrainedSensor
 from twin.learning.trained import FleetModel
+from twin.learning.training_set import TrainingSet
 from twin.learning.wtte import TrainedWtte
 from twin.reports.evaluation import metrics_table
 from twin.reports.sheet import Sheet, Table
@@ -16,7 +16,7 @@ from twin.reports.sheet import Sheet, Table
 _FEW_FAILURES = 20
 
 
-def wtte_sheet(model: TrainedWtte, cohort: Cohort, out: Path) -> Sheet:
+def wtte_sheet(model: TrainedWtte, cohort: TrainingSet, out: Path) -> Sheet:
     unit = cohort.schedule.unit
     title = f"On held-out parts, with errors over their last {duration(model.card.horizon, unit)}"
     table = metrics_table(model.card.metrics, unit, title)
@@ -26,7 +26,7 @@ def wtte_sheet(model: TrainedWtte, cohort: Cohort, out: Path) -> Sheet:
     return Sheet("Training", notes, [table])
 
 
-def ewma_sheet(model: TrainedEwma, cohort: Cohort, out: Path) -> Sheet:
+def ewma_sheet(model: TrainedEwma, cohort: TrainingSet, out: Path) -> Sheet:
     card, unit, metrics = model.card, cohort.schedule.unit, model.card.metrics
     line = f"{figure(card.regression.intercept)} + {figure(card.regression.slope)} x that age"
     fit = "" if metrics["r2"] is None else f" (R² {metrics['r2']:.2f})"
@@ -62,11 +62,11 @@ def sensor_sheet(model: TrainedSensor, out: Path, whole: bool) -> Sheet:
     return Sheet("Training", notes, [Table(title, columns, rows)])
 
 
-def _notes(model: FleetModel[Any], cohort: Cohort, out: Path) -> list[str]:
+def _notes(model: FleetModel[Any], cohort: TrainingSet, out: Path) -> list[str]:
     schedule, regimes = cohort.schedule, cohort.scaling.regimes
-    failed = sum(each.failed for each in cohort.courses)
+    failed = sum(each.failed for each in cohort.parts)
     notes = [
-        f"Saved {model.kind} to {out}, from {len(cohort.courses)} histories, {failed} to failure, "
+        f"Saved {model.kind} to {out}, from {len(cohort.parts)} histories, {failed} to failure, "
         f"in {count(regimes, 'operating regime')}.",
         f"It reads {', '.join(cohort.signals)}, every {duration(schedule.period, schedule.unit)}.",
     ]

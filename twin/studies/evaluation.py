@@ -10,7 +10,7 @@ import numpy as np
 
 from twin.common.arrays import Floats
 from twin.common.errors import UserError
-from twin.learning.metrics import P50, judge
+from twin.learning.metrics import P50, forecast_metrics
 from twin.policies.base import Policy
 from twin.studies.outcomes import Outcomes
 from twin.studies.tracks import Track
@@ -65,7 +65,7 @@ class Evaluation:
             "forecasts": len(truths),
             "without_forecast": unready,
             "outside_training": sum(each.outside_training for each in self.tracks),
-            **judge(quantiles, truths, self.cap),
+            **forecast_metrics(quantiles, truths, self.cap),
             "alpha_lambda": self.accuracy_at(0.5),
             "cost_excess": None if self.last_only else excess,
             "failures": None if self.last_only else int(twin.failures.sum()),

@@ -28,7 +28,7 @@ class Surrogate(ABC):
 
     def __init__(self, points: ArrayLike, values: ArrayLike) -> None:
         self.points, self.values = training_data(points, values)
-        self._scaling = Scaling(self.points)
+        self._scaling = InputScaler(self.points)
         self._scaled = self._scaling.apply(self.points)
 
     @classmethod
@@ -96,7 +96,7 @@ class Surrogate(ABC):
             yield rows, self._scaling.apply(queries[rows])
 
 
-class Scaling:
+class InputScaler:
     """Brings each input to unit deviation, and leaves out any that did not vary in training."""
 
     def __init__(self, points: Floats) -> None:

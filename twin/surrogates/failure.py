@@ -9,12 +9,12 @@ from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from twin.common.arrays import Floats, Integers
+from twin.surrogates.active_learning import improved_u
 from twin.surrogates.base import squared_distances
+from twin.surrogates.candidates import RAREST, CandidateSample
 from twin.surrogates.design import latin_hypercube
 from twin.surrogates.inputs import Distribution, from_scores
 from twin.surrogates.kriging import Kriging
-from twin.surrogates.learning import improved_u
-from twin.surrogates.pool import RAREST, Pool
 
 _REACH = 4.5  # deviations that the first design spans
 # Learning stops when the candidates likely to be misjudged are a small share of the failures. With
@@ -134,7 +134,7 @@ class _Survey:
         return self._pool.scores[best : best + 1]
 
     def _draw(self, size: int, centres: Floats) -> None:
-        self._pool = Pool.draw(size, centres, self._rng)
+        self._pool = CandidateSample.draw(size, centres, self._rng)
         self._candidates = self._space.of(self._pool.scores)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twin.common.arrays import Floats, positive
-from twin.surrogates.base import Scaling, Surrogate, squared_distances, training_data
-from twin.surrogates.swarms import Found, ant_colony, particle_swarm
+from twin.surrogates.base import InputScaler, Surrogate, squared_distances, training_data
+from twin.surrogates.swarms import SearchResult, ant_colony, particle_swarm
 
 _WIDTHS = (0.05, 20.0)  # in deviations of the training points
 _LIKELIHOOD_WEIGHT = 0.01
@@ -140,7 +140,7 @@ def _search(
 ) -> Floats:
     """The widths of least loss, in the inputs' own units."""
     some = rng.permutation(len(points))[:_SEARCH_POINTS]
-    scaling = Scaling(points)
+    scaling = InputScaler(points)
     scaled, truth = scaling.apply(points[some]), values[some]
     centre, spread = truth.mean(), truth.std() or 1.0
 
@@ -153,7 +153,7 @@ def _search(
         return float(error + _LIKELIHOOD_WEIGHT * unlikeliness)
 
     low, high = np.log(_WIDTHS)[:, None] * np.ones(scaled.shape[1])
-    found: Found = ant_colony(loss, low, high, rng)
+    found: SearchResult = ant_colony(loss, low, high, rng)
     if swarm:
         found = particle_swarm(loss, found, rng)
     widths = np.ones(points.shape[1])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, special
 
 from twin.common.arrays import Floats, positive
-from twin.surrogates.base import Scaling, Surrogate, squared_distances, training_data
+from twin.surrogates.base import InputScaler, Surrogate, squared_distances, training_data
 
 Trend: TypeAlias = Literal["constant", "linear", "squares", "quadratic"]
 
@@ -66,7 +66,7 @@ class Kriging(Surrogate):
         Unless given, the trend is the richest that leaves two points for each of its terms.
         """
         inputs, outputs = training_data(points, values)
-        rng, scaling = np.random.default_rng(seed), Scaling(inputs)
+        rng, scaling = np.random.default_rng(seed), InputScaler(inputs)
         some = rng.permutation(len(inputs))[:_SEARCH_POINTS]
         scaled = scaling.apply(inputs[some])
         trend = trend or _affordable_trend(scaled)

@@ -26,7 +26,7 @@ class LognormalFit:
 
 
 @dataclass(frozen=True)
-class Reliability:
+class ReliabilityResult:
     """What `twin reliability --json` prints."""
 
     samples: int
@@ -42,7 +42,7 @@ class Reliability:
     truncations: list[dict[str, Any]]
 
 
-def assess(
+def assess_reliability(
     study: Study,
     surrogate: Surrogate,
     *,
@@ -50,7 +50,7 @@ def assess(
     cycles: float | None = None,
     truncate: float | None = None,
     seed: int = 0,
-) -> Reliability:
+) -> ReliabilityResult:
     """Without `cycles`, sensitivities are for the life that nine parts in ten reach.
 
     With `truncate`, the inputs are also held to that central share of their distributions: all of
@@ -81,7 +81,7 @@ def assess(
             )
 
     lives_at_levels = np.exp(np.quantile(logs, 1 - np.array(LEVELS))).tolist()
-    return Reliability(
+    return ReliabilityResult(
         samples=samples,
         outside_domain=float(
             np.mean(surrogate.confidence(points, np.log1p(study.tolerance)) < CONFIDENT)

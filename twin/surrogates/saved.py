@@ -29,7 +29,7 @@ def from_data(data: Mapping[str, Any]) -> Surrogate:
 
 
 @dataclass(frozen=True)
-class Trained:
+class TrainedSurrogate:
     """What `twin train` writes. The surrogate's values are the logarithms of lives."""
 
     inputs: list[str]
@@ -42,7 +42,7 @@ class Trained:
         )
 
     @classmethod
-    def load(cls, folder: Path, inputs: list[str]) -> "Trained":
+    def load(cls, folder: Path, inputs: list[str]) -> "TrainedSurrogate":
         """The model in `folder`, which must take these inputs in this order."""
         with opened_model(folder, KINDS) as (card, _):
             trained = cls(card["inputs"], from_data(card), card["metrics"])

@@ -11,9 +11,9 @@ from scipy import special
 from twin.common.arrays import Floats
 from twin.common.settings import Number, Positive, Settings
 from twin.fatigue import StrainLife
+from twin.surrogates.active_learning import first_design, refine_surrogate
 from twin.surrogates.base import Surrogate
 from twin.surrogates.design import latin_hypercube
-from twin.surrogates.learning import cover, first_design
 from twin.surrogates.runs import training_set
 from twin.surrogates.simulator import Simulator, SimulatorSettings
 
@@ -96,6 +96,6 @@ class Study(Settings):
         candidates = self.points_at(scores)
         first = extend(first_design(candidates, len(simulator.runs), seed + simulator.calls))
         latest = first
-        for surrogate in cover(first, candidates, np.log1p(self.tolerance), extend):
+        for surrogate in refine_surrogate(first, candidates, np.log1p(self.tolerance), extend):
             latest = surrogate
         return latest

@@ -13,7 +13,7 @@ _PARTICLES, _MOVES = 12, 20
 _INERTIA, _ATTRACTION = 0.73, 1.5  # Clerc and Kennedy's constriction
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     position: Floats
     loss: float
     low: Floats
@@ -23,14 +23,14 @@ class Found(NamedTuple):
 
 def ant_colony(
     loss: Callable[[Floats], float], low: Floats, high: Floats, rng: np.random.Generator
-) -> Found:
+) -> SearchResult:
     """Minimise a positive loss in a box.
 
     Each ant picks a level of a grid for every coordinate, by its pheromone, and lays 1 / loss on
     those it picked. Pheromone evaporates, and every few trips the grid halves around the best.
     """
     best = (low + high) / 2
-    found = Found(best, loss(best), low, high)
+    found = SearchResult(best, loss(best), low, high)
     coordinates = np.arange(len(low))
     for _ in range(_NARROWINGS):
         grid = np.linspace(found.low, found.high, _LEVELS)
@@ -53,8 +53,8 @@ def ant_colony(
 
 
 def particle_swarm(
-    loss: Callable[[Floats], float], start: Found, rng: np.random.Generator
-) -> Found:
+    loss: Callable[[Floats], float], start: SearchResult, rng: np.random.Generator
+) -> SearchResult:
     """Improve on `start` within its box."""
     positions = rng.uniform(start.low, start.high, (_PARTICLES, len(start.low)))
     positions[0] = start.position

@@ -7,8 +7,8 @@ from sklearn.linear_model import Ridge
 from connectors.files.options import FileOptions
 from twin.common.errors import UserError
 from twin.learning.histories import read_histories
-from twin.learning.sensor import Window
-from twin.learning.sensor_records import Stretch
+from twin.learning.sensor import SensorWindow
+from twin.learning.sensor_records import SensorRecord
 
 TURBINE = ["WindVxi", "RotSpeed", "BldPitch1", "GenPwr", "GenTq", "NcIMUTAxs"]
 
@@ -16,19 +16,19 @@ TURBINE = ["WindVxi", "RotSpeed", "BldPitch1", "GenPwr", "GenTq", "NcIMUTAxs"]
 def product(length=600, name="run"):
     """A target that no linear function of its inputs explains."""
     inputs = np.random.default_rng(0).normal(size=(length, 2))
-    return Stretch(name, np.arange(float(length)), inputs, 100 + 20 * inputs.prod(axis=1))
+    return SensorRecord(name, np.arange(float(length)), inputs, 100 + 20 * inputs.prod(axis=1))
 
 
 def test_streaming_gives_what_torch_and_scikit_learn_give(torch):
-    from twin.learning.networks.bilstm import Lesson, Network, SensorDesign
+    from twin.learning.networks.bilstm import SensorDesign, SensorNetwork, SensorTrainer
     from twin.learning.networks.fitting import seeded
 
     stretch, design = product(), SensorDesign(["a", "b"], "y", window=9, stride=2, hidden=6)
     masks = 2.0 * np.random.default_rng(1).integers(2, size=(2, 2, 12))
     with seeded(0):
-        networks = [Network(design), Network(design)]
-    sensor = Lesson([stretch], 1.0, design).exported(networks, masks)
-    inputs, window = sensor.standardised(stretch.inputs), Window(sensor, 1.0)
+        networks = [SensorNetwork(design), SensorNetwork(design)]
+    sensor = SensorTrainer([stretch], 1.0, design).exported(networks, masks)
+    inputs, window = sensor.standardised(stretch.inputs), SensorWindow(sensor, 1.0)
     streamed = np.hstack(
         [window.update(stretch.seconds[[at]], inputs[[at]])[1] for at in range(600)]
     )
@@ -58,7 +58,7 @@ def test_a_small_sensor_gives_the_towers_equivalent_load(public_data):
 
     files = sorted((public_data / "turbine").glob("*.csv"))
     runs = read_histories(files, FileOptions(), [*TURBINE, "TwrBsMyt"])
-    stretches = [Stretch.of(each, TURBINE, "TwrBsMyt") for each in runs]
+    stretches = [SensorRecord.of(each, TURBINE, "TwrBsMyt") for each in runs]
     sensor = train_sensor(stretches, SensorDesign(TURBINE, "TwrBsMyt", members=2), whole=False)
     verdicts = sensor.card.metrics["held_out"].values()
     assert max(abs(each["sensor"]["load_error"]) for each in verdicts) < 0.1

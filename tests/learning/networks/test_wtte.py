@@ -10,10 +10,10 @@ from connectors.samples import Samples
 from tests.fleets import block_of, profile_with, worn_tools
 from twin.common.timebase import Timebase
 from twin.config import Profile
-from twin.learning.cohort import Cohort, Preparation
 from twin.learning.histories import History
-from twin.learning.metrics import LEVELS, judge
-from twin.learning.wtte import Consensus, Forecast, WtteCard, width
+from twin.learning.metrics import LEVELS, forecast_metrics
+from twin.learning.training_set import TrainingSet, TrainingSetOptions
+from twin.learning.wtte import EnsembleWeibull, WtteCard, WtteLife, feature_count
 from twin.models.wtte import Wtte
 from twin.studies.evaluation import Evaluation
 from twin.studies.tracks import follow
@@ -28,10 +28,10 @@ def with_holes(history, rng):
 
 
 def train(histories, horizon=100, **design):
-    from twin.learning.networks.wtte import Design, train_wtte
+    from twin.learning.networks.wtte import WtteDesign, train_wtte
 
     small = {"members": 1, "hidden": 8, "steps": 5} | design
-    return train_wtte(Cohort.of(histories, Preparation()), Design(horizon, **small))
+    return train_wtte(TrainingSet.of(histories, TrainingSetOptions()), WtteDesign(horizon, **small))
 
 
 @pytest.mark.parametrize(
@@ -39,20 +39,23 @@ def train(histories, horizon=100, **design):
 )
 def test_a_sample_at_a_time_gives_what_torch_gives_for_the_whole_history(torch, options):
     from twin.learning.networks.fitting import seeded
-    from twin.learning.networks.wtte import Design, Network, exported, inputs_of
+    from twin.learning.networks.wtte import WtteDesign, WtteNetwork, exported, inputs_of
 
     rng = np.random.default_rng(0)
     histories = [with_holes(each, rng) for each in worn_tools(5, seed=0)]
-    cohort, design = Cohort.of(histories, Preparation(period=1)), Design(100, **options)
+    cohort, design = (
+        TrainingSet.of(histories, TrainingSetOptions(period=1)),
+        WtteDesign(100, **options),
+    )
     card = WtteCard(**cohort.card(), horizon=100, smooth=design.smooth)
     card = card.model_copy(update={"schedule": card.schedule.model_copy(update={"pause": 9})})
     with seeded(0), torch.no_grad():
-        networks = [Network(width(3, 2), design) for _ in range(3)]
+        networks = [WtteNetwork(feature_count(3, 2), design) for _ in range(3)]
         for weights in torch.nn.ModuleList(networks).parameters():
             weights *= 2  # so that the gates are worked over their whole range
-        course = cohort.courses[0]
+        course = cohort.parts[0]
         batch = np.array([torch.stack(x(inputs_of(course, card))).numpy() for x in networks], float)
-    expected = Forecast(card, Consensus.of(*batch.swapaxes(0, 1)), course.ages).quantile(0.05)
+    expected = WtteLife(card, EnsembleWeibull.of(*batch.swapaxes(0, 1)), course.ages).quantile(0.05)
 
     history = next(each for each in histories if len(each.samples) == course.end)
     model, streamed = Wtte(exported(networks, cohort, card), Timebase("cycle", 1)), []
@@ -67,7 +70,9 @@ def test_the_likelihood_is_the_weibulls_with_both_kinds_of_censoring(torch):
     from twin.learning.networks.wtte import log_likelihood
 
     card = WtteCard(
-        **Cohort.of(worn_tools(5, 0), Preparation(period=1)).card(), horizon=100, smooth=1
+        **TrainingSet.of(worn_tools(5, 0), TrainingSetOptions(period=1)).card(),
+        horizon=100,
+        smooth=1,
     )
     remaining, failed = torch.tensor([40.0, 0, 40, 130]), torch.tensor([True, True, False, True])
     ours = log_likelihood(torch.tensor(np.log(70)), torch.tensor(2.0), remaining, failed, card)
@@ -90,12 +95,12 @@ def test_it_learns_from_censored_and_patchy_histories_and_is_calibrated_on_new_t
     metrics = Evaluation(tracks, profile.policy, cap=100).metrics()
     ages, truths = (np.concatenate([getattr(x, key) for x in tracks]) for key in ("ages", "truths"))
     by_age = model.card.fleet_life.after(ages).quantile(LEVELS[:, None]).T
-    assert metrics["rmse"] < 0.3 * judge(by_age, truths, cap=100)["rmse"]
+    assert metrics["rmse"] < 0.3 * forecast_metrics(by_age, truths, cap=100)["rmse"]
     assert abs(metrics["bias"]) < 2
 
     quantiles = np.concatenate([each.quantiles for each in tracks])
     within = quantiles[:, -1] < 100
-    assert 0.8 <= judge(quantiles[within], truths[within])["coverage"] <= 0.97
+    assert 0.8 <= forecast_metrics(quantiles[within], truths[within])["coverage"] <= 0.97
 
 
 def test_the_same_seed_gives_the_same_weights(torch):

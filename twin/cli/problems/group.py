@@ -14,7 +14,7 @@ from twin.common.strict_json import finite_or_none
 from twin.life import GammaWear, Shocks
 from twin.life.stated import StatedLife
 from twin.policies import GroupTerms, Unit, plan_group
-from twin.policies.groups.planning import Outcome
+from twin.policies.groups.planning import GroupOutcome
 from twin.reports.sheet import Axis, Chart, Sheet, line
 
 
@@ -73,7 +73,7 @@ class GroupProblem(Problem, GroupTerms, Members):
         return Answer(sheet, data, ("interval", "threshold", "cost_rate", "saving"))
 
 
-def _charts(best: Outcome, tried: Sequence[Outcome]) -> list[Chart]:
+def _charts(best: GroupOutcome, tried: Sequence[GroupOutcome]) -> list[Chart]:
     """The cost along each of the two choices, with the other near its best."""
     nearest = min((each.interval for each in tried), key=lambda x: abs(x - best.interval))
     levels = [each.threshold for each in tried]
@@ -105,5 +105,5 @@ def _charts(best: Outcome, tried: Sequence[Outcome]) -> list[Chart]:
     ]
 
 
-def _plain(outcome: Outcome) -> dict[str, Any]:
+def _plain(outcome: GroupOutcome) -> dict[str, Any]:
     return {name: finite_or_none(value) for name, value in asdict(outcome).items()}

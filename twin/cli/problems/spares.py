@@ -9,7 +9,7 @@ from twin.common.formatting import figure
 from twin.life import Shocks
 from twin.life.stated import StatedLife
 from twin.policies import SparesTerms, plan_spares
-from twin.policies.spares import Renewal
+from twin.policies.spares import RenewalCycle
 from twin.reports.sheet import Axis, Chart, Sheet, line, points
 
 
@@ -26,7 +26,7 @@ class SparesProblem(Problem, SparesTerms):
         plan = plan_spares(life, self, self.shocks)
         data = asdict(plan)
         notes = data.pop("notes")
-        renewal = Renewal(life, self, self.shocks, plan.threshold)
+        renewal = RenewalCycle(life, self, self.shocks, plan.threshold)
         ages = np.linspace(0, float(renewal.need.quantile(0.99)), 120)
         key = self.objective.replace("-", "_")
         values = [getattr(renewal.ordering_at(age), key) for age in ages]

@@ -11,7 +11,7 @@ from twin.common.formatting import figure
 from twin.common.settings import Positive, Settings
 from twin.life.stated import StatedLife
 from twin.policies import WarrantyTerms
-from twin.policies.warranty import KINDS, Warranties
+from twin.policies.warranty import KINDS, WarrantySearch
 from twin.reports.sheet import Axis, Chart, Sheet, line
 
 
@@ -36,14 +36,16 @@ class WarrantyProblem(Problem, WarrantyTerms):
 
     def solve(self) -> Answer:
         offers: dict[str, dict[str, Any]] = {}
-        choices: dict[str, Warranties] = {}
+        choices: dict[str, WarrantySearch] = {}
         refusals: dict[str, None] = {}
         materials = self.materials if self.life is None else {"": Material(life=self.life)}
         for name, material in materials.items():
             cost = {"production_cost": material.production_cost or self.production_cost}
             for kind in KINDS:
                 try:
-                    choices[name] = Warranties(material.life.life(), self.model_copy(update=cost))
+                    choices[name] = WarrantySearch(
+                        material.life.life(), self.model_copy(update=cost)
+                    )
                     plan = asdict(choices[name].best(kind))
                     offers[f"{name} {kind}".strip()] = {"material": name or None, **plan}
                 except ImpossibleError as error:

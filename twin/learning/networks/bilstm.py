@@ -13,7 +13,6 @@ from torch import Tensor, nn
 
 from twin.common.arrays import Floats
 from twin.common.errors import UserError
-from twin.learning.cohort import restless
 from twin.learning.networks.fitting import (
     Tick,
     dense_matrix,
@@ -25,13 +24,14 @@ from twin.learning.networks.fitting import (
 from twin.learning.sensor import SensorCard, TrainedSensor
 from twin.learning.sensor_records import (
     Ridge,
-    Stretch,
+    SensorRecord,
     Windows,
     load_ratio,
+    sensor_metrics,
     split,
     usual_interval,
-    verdict,
 )
+from twin.learning.training_set import always_changing
 
 _BATCH = 256  # windows
 _RATE = 0.003
@@ -55,7 +55,7 @@ class SensorDesign:
     seed: int = 0
 
 
-class Network(nn.Module):
+class SensorNetwork(nn.Module):
     def __init__(self, design: SensorDesign) -> None:
         super().__init__()
         layer = partial(nn.LSTM, hidden_size=design.hidden, batch_first=True, bidirectional=True)
@@ -69,26 +69,26 @@ class Network(nn.Module):
 
 
 def train_sensor(
-    stretches: Sequence[Stretch], design: SensorDesign, *, whole: bool, tick: Tick = lambda: None
+    records: Sequence[SensorRecord], design: SensorDesign, *, whole: bool, tick: Tick = lambda: None
 ) -> TrainedSensor:
     """One sensor is judged on data that it never saw. Its like, trained on everything, is kept.
 
-    With `whole`, some stretches are held out entirely.
+    With `whole`, some records are held out entirely.
     """
-    interval = usual_interval(stretches)
-    learned, held = split(stretches, whole)
+    interval = usual_interval(records)
+    learned, held = split(records, whole)
     held_out = {each.name: Windows([each], design.window, interval) for each in held}
-    trial = Lesson(learned, interval, design)
+    trial = SensorTrainer(learned, interval, design)
     ridge, judged = trial.ridge, trial.teach(tick)
-    sensor = Lesson(stretches, interval, design).teach(tick)
+    sensor = SensorTrainer(records, interval, design).teach(tick)
 
     reports, ratios = {}, []
     for name, windows in held_out.items():
         inputs = judged.standardised(windows.inputs)
         estimates, truth = judged.predict(inputs, windows.ends), windows.targets
         reports[name] = {
-            "sensor": verdict(estimates, truth, design.slope),
-            "ridge": verdict(ridge.predict(windows, inputs)[None], truth, design.slope),
+            "sensor": sensor_metrics(estimates, truth, design.slope),
+            "ridge": sensor_metrics(ridge.predict(windows, inputs)[None], truth, design.slope),
         }
         for piece in np.array_split(np.arange(len(truth)), math.ceil(_PIECES / len(held_out))):
             ratios.append(load_ratio(estimates[:, piece], truth[piece], design.slope))
@@ -99,13 +99,13 @@ def train_sensor(
     return TrainedSensor(sensor.card, {**sensor.weights, "gains": gains}).with_card(metrics=metrics)
 
 
-class Lesson:
-    """The windows of some stretches, and what a ridge regression leaves unexplained in them."""
+class SensorTrainer:
+    """The windows of some records, and what a ridge regression leaves unexplained in them."""
 
     def __init__(
-        self, stretches: Sequence[Stretch], interval: float | None, design: SensorDesign
+        self, records: Sequence[SensorRecord], interval: float | None, design: SensorDesign
     ) -> None:
-        self._design, self._windows = design, Windows(stretches, design.window, interval)
+        self._design, self._windows = design, Windows(records, design.window, interval)
         values = self._windows.inputs
         means, least, most = values.mean(axis=0), values.min(axis=0), values.max(axis=0)
         if (least == most).all():
@@ -120,7 +120,7 @@ class Lesson:
         self._residuals = residuals / self._size
         self._card = SensorCard(
             signals=[*design.inputs],
-            restless=restless(design.inputs, [each.inputs for each in stretches]),
+            restless=always_changing(design.inputs, [each.inputs for each in records]),
             target=design.target,
             interval=interval,
             stride=design.stride,
@@ -130,7 +130,7 @@ class Lesson:
         """Each member is a network of its own, and keeps one dropout mask for good."""
         design = self._design
         with seeded(design.seed):
-            networks = [Network(design) for _ in range(design.members)]
+            networks = [SensorNetwork(design) for _ in range(design.members)]
 
         def train(member: int, tick: Tick) -> Floats:
             rng = np.random.default_rng([design.seed, member])
@@ -142,7 +142,7 @@ class Lesson:
         masks = side_by_side([partial(train, member) for member in range(design.members)], tick)
         return self.exported(networks, np.array(masks))
 
-    def exported(self, networks: Sequence[Network], masks: Floats) -> TrainedSensor:
+    def exported(self, networks: Sequence[SensorNetwork], masks: Floats) -> TrainedSensor:
         ways, ones = ("", "_reverse"), np.ones(len(networks))
         readouts = np.array([dense_matrix(each.readout)[:, 0] for each in networks], np.float64)
         weights = {
@@ -157,7 +157,7 @@ class Lesson:
         }
         return TrainedSensor(self._card, weights)
 
-    def _losses(self, network: Network, rng: np.random.Generator) -> Iterator[Tensor]:
+    def _losses(self, network: SensorNetwork, rng: np.random.Generator) -> Iterator[Tensor]:
         while True:
             which = rng.integers(len(self._residuals), size=_BATCH)
             seen = self._windows.at(self._inputs, which)[:, :: self._design.stride]

@@ -14,8 +14,7 @@ from torch import Tensor, nn
 
 from twin.common.arrays import Floats
 from twin.learning.calibration import Calibration
-from twin.learning.cohort import FOLDS, Cohort, Course
-from twin.learning.metrics import LEVELS, coverage, judge
+from twin.learning.metrics import LEVELS, coverage, forecast_metrics
 from twin.learning.networks.fitting import (
     Tick,
     dense_matrix,
@@ -24,7 +23,16 @@ from twin.learning.networks.fitting import (
     seeded,
     side_by_side,
 )
-from twin.learning.wtte import Consensus, Forecast, TrainedWtte, WtteCard, bounded, features, width
+from twin.learning.training_set import FOLDS, PartReadings, TrainingSet
+from twin.learning.wtte import (
+    EnsembleWeibull,
+    TrainedWtte,
+    WtteCard,
+    WtteLife,
+    bounded,
+    feature_count,
+    features,
+)
 
 _BATCH = 16  # histories
 _RATE = 0.01
@@ -37,7 +45,7 @@ _FAULTY, _JOINED_LATE = 0.25, 0.1  # the shares that lose values, and their begi
 
 
 @dataclass(frozen=True)
-class Design:
+class WtteDesign:
     horizon: float
     members: int = 10
     hidden: int = 48
@@ -47,8 +55,8 @@ class Design:
     seed: int = 0
 
 
-class Network(nn.Module):
-    def __init__(self, inputs: int, design: Design) -> None:
+class WtteNetwork(nn.Module):
+    def __init__(self, inputs: int, design: WtteDesign) -> None:
         super().__init__()
         self.horizon = design.horizon
         self.lstm = nn.LSTM(inputs, design.hidden, batch_first=True)
@@ -69,39 +77,39 @@ class Network(nn.Module):
 class _HeldOut(NamedTuple):
     """Forecasts after each reading, by members that never saw the part."""
 
-    consensus: Consensus
+    consensus: EnsembleWeibull
     ages: Floats
     remaining: Floats
     failed: NDArray[np.bool_]
 
 
-def train_wtte(cohort: Cohort, design: Design, tick: Tick = lambda: None) -> TrainedWtte:
+def train_wtte(training: TrainingSet, design: WtteDesign, tick: Tick = lambda: None) -> TrainedWtte:
     """Each member leaves out a fold of the parts, on which it is then calibrated and judged."""
-    card = WtteCard(**cohort.card(), horizon=design.horizon, smooth=design.smooth)
+    card = WtteCard(**training.card(), horizon=design.horizon, smooth=design.smooth)
     with seeded(design.seed):
-        inputs = width(len(cohort.signals), cohort.scaling.regimes)
-        networks = [Network(inputs, design) for _ in range(design.members)]
+        inputs = feature_count(len(training.signals), training.scaling.regimes)
+        networks = [WtteNetwork(inputs, design) for _ in range(design.members)]
 
     def train(member: int, tick: Tick) -> None:
         rng = np.random.default_rng([design.seed, member])
-        losses = _losses(networks[member], cohort.split(member % FOLDS)[0], card, rng)
+        losses = _losses(networks[member], training.split(member % FOLDS)[0], card, rng)
         descend(networks[member], losses, design.steps, _RATE, tick)
 
     side_by_side([partial(train, member) for member in range(design.members)], tick)
     folds = [
-        _held_out(networks[fold::FOLDS], cohort.split(fold)[1], card)
+        _held_out(networks[fold::FOLDS], training.split(fold)[1], card)
         for fold in range(min(design.members, FOLDS))
     ]
-    return exported(networks, cohort, card).with_card(
+    return exported(networks, training, card).with_card(
         calibration=_calibration(folds, card.horizon), metrics=_metrics(folds, card)
     )
 
 
-def exported(networks: Sequence[Network], cohort: Cohort, card: WtteCard) -> TrainedWtte:
+def exported(networks: Sequence[WtteNetwork], training: TrainingSet, card: WtteCard) -> TrainedWtte:
     dense = zip(*(each.dense for each in networks), strict=True)
     weights = {f"dense.{at}": np.array([*map(dense_matrix, x)]) for at, x in enumerate(dense)}
     layers = np.array([lstm_matrix(each.lstm) for each in networks])
-    return TrainedWtte(card, {"lstm": layers, **weights, **cohort.scaling.weights()})
+    return TrainedWtte(card, {"lstm": layers, **weights, **training.scaling.weights()})
 
 
 def log_likelihood(
@@ -120,19 +128,19 @@ def log_likelihood(
     return torch.where(seen, torch.log(chance + 1e-8), 0) - survived
 
 
-def inputs_of(course: Course, card: WtteCard) -> Tensor:
+def inputs_of(part: PartReadings, card: WtteCard) -> Tensor:
     before = np.full((card.smooth - 1, len(card.signals)), np.nan)
-    return torch.from_numpy(features(course.ages, course.readings, before, card.fleet[1]))
+    return torch.from_numpy(features(part.ages, part.readings, before, card.fleet[1]))
 
 
 def _losses(
-    network: Network, courses: Sequence[Course], card: WtteCard, rng: np.random.Generator
+    network: WtteNetwork, parts: Sequence[PartReadings], card: WtteCard, rng: np.random.Generator
 ) -> Iterator[Tensor]:
-    usual = _BATCH * np.mean([len(each.ages) for each in courses])
+    usual = _BATCH * np.mean([len(each.ages) for each in parts])
     pad = partial(nn.utils.rnn.pad_sequence, batch_first=True)
     while True:
         # Two batches at a time, the short histories and the long, so that less is padding.
-        drawn = [_varied(courses[at], card, rng) for at in rng.choice(len(courses), 2 * _BATCH)]
+        drawn = [_varied(parts[at], card, rng) for at in rng.choice(len(parts), 2 * _BATCH)]
         drawn.sort(key=lambda each: len(each.ages))
         for half in rng.permutation(2):
             batch = drawn[half * _BATCH :][:_BATCH]
@@ -144,12 +152,12 @@ def _losses(
             yield -(likelihood * (remaining >= 0)).sum() / usual
 
 
-def _varied(course: Course, card: WtteCard, rng: np.random.Generator) -> Course:
-    """The course of a like part that wears at another pace, seen through other sensors."""
-    stretch, count = math.exp(rng.normal(0, _STRETCH)), len(course.ages)
+def _varied(part: PartReadings, card: WtteCard, rng: np.random.Generator) -> PartReadings:
+    """The part of a like part that wears at another pace, seen through other sensors."""
+    stretch, count = math.exp(rng.normal(0, _STRETCH)), len(part.ages)
     places = np.linspace(0, count - 1, max(round(count * stretch), 1))
-    ages = stretch * np.interp(places, np.arange(count), course.ages)
-    readings = course.readings[np.rint(places).astype(int)]
+    ages = stretch * np.interp(places, np.arange(count), part.ages)
+    readings = part.readings[np.rint(places).astype(int)]
     signals = readings[:, : len(card.signals)]
     signals += _NOISE * rng.standard_normal(signals.shape, np.float32)
     signals += rng.normal(0, _OFFSET, len(card.signals))
@@ -157,22 +165,24 @@ def _varied(course: Course, card: WtteCard, rng: np.random.Generator) -> Course:
         signals[rng.random(signals.shape) < rng.uniform(0, 0.3)] = np.nan
         signals[rng.integers(len(ages)) :, rng.random(len(card.signals)) < 0.15] = np.nan
     first = rng.integers(len(ages)) if rng.random() < _JOINED_LATE else 0
-    return Course(ages[first:], readings[first:], stretch * course.end, course.failed)
+    return PartReadings(ages[first:], readings[first:], stretch * part.end, part.failed)
 
 
 @torch.no_grad()
-def _held_out(networks: Sequence[Network], courses: Sequence[Course], card: WtteCard) -> _HeldOut:
+def _held_out(
+    networks: Sequence[WtteNetwork], parts: Sequence[PartReadings], card: WtteCard
+) -> _HeldOut:
     weibulls = [
-        np.array([torch.stack(each(inputs_of(course, card))).numpy() for each in networks], float)
-        for course in courses
+        np.array([torch.stack(each(inputs_of(part, card))).numpy() for each in networks], float)
+        for part in parts
     ]
-    ages = np.concatenate([each.ages for each in courses])
+    ages = np.concatenate([each.ages for each in parts])
     ends, failed = np.repeat(
-        [(each.end, each.failed) for each in courses], [len(x.ages) for x in courses], axis=0
+        [(each.end, each.failed) for each in parts], [len(x.ages) for x in parts], axis=0
     ).T
     going = ends > ages
     log_scales, shapes = np.concatenate(weibulls, axis=2)[..., going].swapaxes(0, 1)
-    consensus = Consensus.of(log_scales, shapes)
+    consensus = EnsembleWeibull.of(log_scales, shapes)
     return _HeldOut(consensus, ages[going], (ends - ages)[going], failed[going] == 1)
 
 
@@ -192,11 +202,11 @@ def _metrics(folds: Sequence[_HeldOut], card: WtteCard) -> dict[str, Any]:
     rows = []
     for fold in folds:
         others = _calibration([each for each in folds if each is not fold], card.horizon)
-        life = Forecast(card.model_copy(update={"calibration": others}), fold.consensus, fold.ages)
+        life = WtteLife(card.model_copy(update={"calibration": others}), fold.consensus, fold.ages)
         rows.append(np.asarray(life.quantile(LEVELS[:, None])).T[fold.failed])
     quantiles = np.concatenate(rows)
     truths = np.concatenate([each.remaining[each.failed] for each in folds])
     if not (near := truths <= card.horizon).any():
         return {}
-    errors = judge(quantiles[near], truths[near], card.horizon)
+    errors = forecast_metrics(quantiles[near], truths[near], card.horizon)
     return errors | {"coverage": coverage(quantiles, truths)}

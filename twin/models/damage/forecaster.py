@@ -13,7 +13,7 @@ from twin.common.formatting import duration, figure
 from twin.common.settings import Number, Positive
 from twin.common.timebase import Timebase
 from twin.life import Life
-from twin.life.damage import Growth, damage_life
+from twin.life.damage import DamageGrowth, damage_life
 from twin.models.base import Alert, ModelSettings, Snapshot
 from twin.models.damage.gaps import GapDetector
 from twin.models.damage.rate import DamageRateEstimator
@@ -58,7 +58,7 @@ class DamageForecaster:
         self,
         settings: DamageSettings,
         timebase: Timebase,
-        price: Callable[[], Growth | None] = lambda: Growth(rate=1.0),
+        price: Callable[[], DamageGrowth | None] = lambda: DamageGrowth(rate=1.0),
     ) -> None:
         self._settings, self._timebase, self._price = settings, timebase, price
         self._memory = settings.memory / timebase.step if settings.memory else _DEFAULT_MEMORY
@@ -141,7 +141,7 @@ class DamageForecaster:
         if growth is None:
             return None
         return damage_life(
-            0.0, Growth(growth.rate), threshold=settings.threshold, scatter=settings.scatter
+            0.0, DamageGrowth(growth.rate), threshold=settings.threshold, scatter=settings.scatter
         )
 
     def used(self, counted: float, age: float) -> float:
@@ -222,12 +222,12 @@ class DamageForecaster:
         for _ in range(round(idle)):
             self._rate.add(0.0, 1.0)
 
-    def _growth(self) -> Growth | None:
+    def _growth(self) -> DamageGrowth | None:
         work = self._rate.current.growth(self._timebase.step)
         price = self._price() if work else None
         if work is None or price is None:
             return None
-        return Growth(
+        return DamageGrowth(
             work.rate * price.rate,
             work.rate_variance + price.rate_variance,
             work.load_variance + (price.load_variance / work.rate if work.rate else 0.0),

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from twin.common.arrays import Floats
-from twin.life.damage import Growth
+from twin.life.damage import DamageGrowth
 from twin.models.base import Snapshot
 
 STEPS_TO_FORECAST = 3
@@ -60,19 +60,19 @@ class Moments:
     def variance(self) -> float:
         return max(self.squared_deviations, 0.0) / self.weight * self.count / (self.count - 1)
 
-    def growth(self, step: float) -> Growth | None:
+    def growth(self, step: float) -> DamageGrowth | None:
         """The damage to expect from now on, or None after too few steps."""
         if self.steps < STEPS_TO_FORECAST:
             return None
         count, variance = self.count, self.variance
         if variance == 0 or self.rate**2 == 0:
-            return Growth(self.rate)
+            return DamageGrowth(self.rate)
         correlation = max(1 - self.squared_changes / self.pair_weight / (2 * variance), 0.0)
         correlation += (1 + 3 * correlation) / count  # Kendall's bias: short series understate it
         correlation = min(correlation, _HIGHEST_CORRELATION)
         # Steps that resemble their neighbours average out more slowly than independent ones.
         spread = variance / self.rate**2 * (1 + correlation) / (1 - correlation)
-        return Growth(self.rate, rate_variance=spread / count, load_variance=spread * step)
+        return DamageGrowth(self.rate, rate_variance=spread / count, load_variance=spread * step)
 
 
 class DamageRateEstimator:

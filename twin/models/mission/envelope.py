@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.common.arrays import Floats
-from twin.surrogates.base import Scaling, squared_distances
+from twin.surrogates.base import InputScaler, squared_distances
 
 WINDOW = 256
 
@@ -35,7 +35,7 @@ def surroundings(recent: Floats) -> Floats:
 
 def close_to(marks: Floats, points: Floats, *, than: Floats) -> NDArray[np.bool_]:
     """Which points are less than twice as far from one of the marks as from any of the others."""
-    scaling = Scaling(np.vstack([marks, than]))
+    scaling = InputScaler(np.vstack([marks, than]))
     to_marks, to_others = (
         squared_distances(scaling.apply(points), scaling.apply(each)).min(axis=1)
         for each in (marks, than)

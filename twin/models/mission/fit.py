@@ -11,7 +11,7 @@ from twin.common.arrays import Floats
 from twin.models.base import Snapshot
 from twin.surrogates.base import MOST_POINTS, Surrogate
 from twin.surrogates.runs import Run, training_set
-from twin.surrogates.saved import KINDS, Trained, from_data, to_data
+from twin.surrogates.saved import KINDS, TrainedSurrogate, from_data, to_data
 
 FEWEST_RUNS = 4
 _EXTRAPOLATION = np.log(10)
@@ -32,7 +32,7 @@ class Fit:
         runs: Sequence[Run],
         kind: str | None,
         measured: str | None,
-        trained: Trained | None,
+        trained: TrainedSurrogate | None,
         previous: "Fit | None" = None,
     ) -> "Fit | None":
         """None from too few runs. What was fitted to these very runs before is not fitted again."""

@@ -11,7 +11,7 @@ import numpy as np
 from twin.common.arrays import Floats
 from twin.common.timebase import Timebase
 from twin.life import Life
-from twin.life.damage import Growth
+from twin.life.damage import DamageGrowth
 from twin.models.base import Alert, Block, HealthModel, Snapshot
 from twin.models.damage.forecaster import DamageForecaster
 from twin.models.damage.rate import Moments
@@ -60,7 +60,7 @@ class Mission(HealthModel):
         self._forecaster = DamageForecaster(settings, timebase, self._price)
         self._recent: deque[list[float]] = deque(maxlen=WINDOW)
         self._part, self._watch = _Part(), _Watch()
-        self._forecast: tuple[Fit, Growth | None] | None = None
+        self._forecast: tuple[Fit, DamageGrowth | None] | None = None
 
     def update(self, block: Block) -> list[Alert]:
         """A mission at a time, since a product of matrices rounds differently for other shapes."""
@@ -248,7 +248,7 @@ class Mission(HealthModel):
         )
         return [Alert("deviation", age, message)]
 
-    def _price(self) -> Growth | None:
+    def _price(self) -> DamageGrowth | None:
         """The damage of the missions to come, by Monte Carlo through the surrogate."""
         fit = self._supplier.fit
         if fit is None or not self._recent:

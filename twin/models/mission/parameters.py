@@ -11,7 +11,7 @@ from twin.fatigue import StrainLife
 from twin.models.base import SignalName
 from twin.models.damage.forecaster import DamageSettings
 from twin.surrogates.runs import Run, read_runs
-from twin.surrogates.saved import Kind, Trained
+from twin.surrogates.saved import Kind, TrainedSurrogate
 from twin.surrogates.simulator import SimulatorSettings
 
 _LARGEST_INPUT = 1e100
@@ -75,11 +75,11 @@ class MissionParameters(DamageSettings):
         unbounded = -_LARGEST_INPUT, _LARGEST_INPUT
         return np.array([self.bounds.get(name, unbounded) for name in self.inputs]).T
 
-    def given(self) -> tuple[list[Run], Trained | None]:
+    def given(self) -> tuple[list[Run], TrainedSurrogate | None]:
         """The runs in `path` and `table`, as they are on disk now, and the model in `path`."""
         runs, trained = [], None
         if self.path:
-            trained = Trained.load(self.path, self.inputs)
+            trained = TrainedSurrogate.load(self.path, self.inputs)
             points, lives = trained.surrogate.points, np.exp(trained.surrogate.values)
             runs += [
                 Run(tuple(at), n, {}) for at, n in zip(points.tolist(), lives.tolist(), strict=True)

@@ -20,8 +20,8 @@ from twin.models.mission.envelope import close_to, surroundings
 from twin.models.mission.fit import Fit
 from twin.models.mission.model import Mission
 from twin.models.mission.parameters import MissionParameters
+from twin.surrogates.active_learning import first_design, refine_surrogate, worth_running
 from twin.surrogates.base import CONFIDENT, Surrogate
-from twin.surrogates.learning import cover, first_design, worth_running
 from twin.surrogates.runs import NoRunLog, RunLog
 from twin.surrogates.simulator import BudgetError, Simulator
 
@@ -120,7 +120,7 @@ class SharedSurrogate:
             fit = self._fit_all(fit)
             if len(candidates):
                 surrogate = extend(self._first_points(brief, fit, candidates))
-                for _ in cover(surrogate, candidates, self._tolerance, extend):
+                for _ in refine_surrogate(surrogate, candidates, self._tolerance, extend):
                     pass
         except BudgetError as error:
             lack, advice = str(error), self._advice(brief, fit, candidates)

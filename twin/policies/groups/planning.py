@@ -80,7 +80,7 @@ class GroupTerms(Settings):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class GroupOutcome:
     """Of one policy. Rates are for each unit of time."""
 
     interval: float
@@ -99,12 +99,12 @@ class Outcome:
 class GroupPlan:
     """What `plan_group` finds: the best policy, and two yardsticks for it."""
 
-    best: Outcome
-    unshared: Outcome
+    best: GroupOutcome
+    unshared: GroupOutcome
     """The same policy, if every renewal paid its own set-up."""
-    corrective: Outcome
+    corrective: GroupOutcome
     """Renewing only what has failed, at the same inspections."""
-    tried: list[Outcome]
+    tried: list[GroupOutcome]
     notes: tuple[str, ...]
 
 
@@ -122,7 +122,7 @@ def plan_group(
     >>> plan.best.cost_rate < plan.corrective.cost_rate
     True
     """
-    group = Group(units, terms, seed)
+    group = GroupSimulator(units, terms, seed)
     shortest, longest = terms.intervals or (group.life / _FINEST, group.life / 2)
     if watched := not (terms.inspection_cost or terms.intervals):
         shortest = longest = group.life / _WATCHED
@@ -152,7 +152,7 @@ def plan_group(
     return GroupPlan(best, unshared, corrective, wide, tuple(notes))
 
 
-class Group:
+class GroupSimulator:
     def __init__(self, units: Sequence[Unit], terms: GroupTerms, seed: int = 0) -> None:
         if not units or any(each.life.mean == math.inf for each in units):
             raise ImpossibleError("a group needs members, and each of them must wear out")
@@ -178,7 +178,7 @@ class Group:
 
     def compare(
         self, step: float, multiples: Integers, thresholds: Floats, lives: float
-    ) -> list[Outcome]:
+    ) -> list[GroupOutcome]:
         totals = self._run(step, multiples, thresholds, lives)
         return [
             self._outcome(totals[:, at, choice], step * multiple, threshold)
@@ -186,7 +186,7 @@ class Group:
             for choice, threshold in enumerate(thresholds.tolist())
         ]
 
-    def judge(self, interval: float, threshold: float, lives: float) -> tuple[Outcome, ...]:
+    def judge(self, interval: float, threshold: float, lives: float) -> tuple[GroupOutcome, ...]:
         """One policy; the same without a shared set-up; and corrective renewal only."""
         totals = self._run(interval, np.ones(1, np.int64), np.array([threshold, np.inf]), lives)
         return (
@@ -204,7 +204,7 @@ class Group:
 
     def _outcome(
         self, batches: Floats, interval: float, threshold: float, shared: bool = True
-    ) -> Outcome:
+    ) -> GroupOutcome:
         terms, totals = self._terms, batches.T
         maintenance = totals[PARTS] + terms.visit_cost * totals[VISITS]
         maintenance += terms.unit_cost * totals[RENEWALS]
@@ -219,9 +219,9 @@ class Group:
         error = np.std(cost / time, ddof=1) / math.sqrt(len(time))
         noise = float(error / np.mean(cost / time)) if error else 0.0
         wear = float(totals[WEAR].sum() / totals[INSPECTIONS].sum())
-        return Outcome(interval, threshold, wear, visits, upkeep, rate, noise)
+        return GroupOutcome(interval, threshold, wear, visits, upkeep, rate, noise)
 
 
-def _rank(outcome: Outcome) -> tuple[float, float]:
+def _rank(outcome: GroupOutcome) -> tuple[float, float]:
     """By cost. Of thresholds that cost the same, the highest throws least away."""
     return outcome.cost_rate, -outcome.threshold

@@ -17,7 +17,7 @@ from twin.life import GammaWear
 from twin.models.base import Block
 from twin.models.stress_life import StressLifeSettings
 from twin.policies import GroupTerms, Unit, age_replacement
-from twin.policies.groups.planning import Group
+from twin.policies.groups.planning import GroupSimulator
 
 _AGES = np.arange(32.0)
 
@@ -40,7 +40,7 @@ def warm_up(config: Config) -> None:
                 each.build(profile.timebase).update(block)
     if config.groups:
         unit = Unit(GammaWear(shape=1, scale=1, limit=2), part_cost=1)
-        Group([unit], GroupTerms(setup_cost=1)).judge(interval=1, threshold=1, lives=1)
+        GroupSimulator([unit], GroupTerms(setup_cost=1)).judge(interval=1, threshold=1, lives=1)
 
 
 def _use_common_loops() -> None:

@@ -16,13 +16,13 @@ _SLICE = 16_384
 
 
 @dataclass(frozen=True)
-class Pool:
+class CandidateSample:
     scores: Floats
     weights: Floats
     """The probability that each candidate stands for."""
 
     @classmethod
-    def draw(cls, size: int, centres: Floats, rng: np.random.Generator) -> "Pool":
+    def draw(cls, size: int, centres: Floats, rng: np.random.Generator) -> "CandidateSample":
         """Candidates in every direction, with as many in each decade of rarity as in any other.
 
         With `centres`, half of the pool is drawn around those instead.

@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.common.arrays import Floats
 from twin.common.errors import UserError
-from twin.surrogates.base import CONFIDENT, Scaling, Surrogate, squared_distances
+from twin.surrogates.base import CONFIDENT, InputScaler, Surrogate, squared_distances
 from twin.surrogates.design import latin_hypercube
 from twin.surrogates.kriging import Kriging
 
@@ -43,7 +43,7 @@ def worth_running(surrogate: Surrogate, candidates: Floats, u: Floats, count: in
     """Up to `count` candidates by least improved U, each taken as known for the next choice."""
     if not len(candidates):
         return candidates
-    scaling = Scaling(np.vstack([surrogate.points, candidates]))
+    scaling = InputScaler(np.vstack([surrogate.points, candidates]))
     scaled = scaling.apply(candidates)
     nearest = squared_distances(scaled, scaling.apply(surrogate.points)).min(axis=1)
     chosen: list[int] = []
@@ -56,7 +56,7 @@ def worth_running(surrogate: Surrogate, candidates: Floats, u: Floats, count: in
     return candidates[chosen]
 
 
-def cover(
+def refine_surrogate(
     surrogate: Surrogate,
     candidates: Floats,
     tolerance: float,

@@ -11,9 +11,9 @@ from twin.common.arrays import Floats
 from twin.common.errors import UserError
 from twin.common.timebase import TimeUnit
 from twin.learning.histories import History, check_cycles
-from twin.learning.readings import Readings, Schedule
+from twin.learning.readings import PeriodAverager, ReadingSchedule
 from twin.learning.regimes import find_regimes
-from twin.learning.scaling import Scaling, tamed
+from twin.learning.scaling import RegimeScaler, clip_outliers
 from twin.life import Weibull, fit_weibull
 
 FOLDS = 5
@@ -24,7 +24,7 @@ _EXACT = 1 - 1e-6  # a correlation
 _RESTLESS = 5  # equal values in a row
 
 
-class Course(NamedTuple):
+class PartReadings(NamedTuple):
     """One part's readings, and how it ended."""
 
     ages: Floats
@@ -34,7 +34,7 @@ class Course(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Preparation:
+class TrainingSetOptions:
     unit: TimeUnit = "cycle"
     period: float | None = None
     """By default a sample's, or longer if that would give a life too many readings."""
@@ -45,18 +45,20 @@ class Preparation:
 
 
 @dataclass(frozen=True)
-class Cohort:
+class TrainingSet:
     signals: list[str]
     restless: list[str]
     left_out: dict[str, str]
     """Signals, with the reason."""
-    schedule: Schedule
-    scaling: Scaling
-    courses: list[Course]
+    schedule: ReadingSchedule
+    scaling: RegimeScaler
+    parts: list[PartReadings]
     """Shuffled, with failures first, so that every fifth of them makes a like fold."""
 
     @classmethod
-    def of(cls, histories: Sequence[History], how: Preparation, longest: float = math.inf) -> Self:
+    def of(
+        cls, histories: Sequence[History], how: TrainingSetOptions, longest: float = math.inf
+    ) -> Self:
         """`longest` bounds a period that is not given."""
         _check_enough([each.failed for each in histories], "")
         if how.unit == "cycle":
@@ -78,37 +80,37 @@ class Cohort:
         values = [each.values(signals) for each in histories]
         scaling = _scaling(values, signals, how, rng)
 
-        schedule, courses = _schedule(ages, how, longest), []
+        schedule, parts = _schedule(ages, how, longest), []
         for history, its_ages, rows in zip(histories, ages, values, strict=True):
             scaled = scaling.apply(rows)[0]
-            ends, readings = Readings(schedule, scaled.shape[1]).update(its_ages, scaled)
-            courses.append(Course(its_ages[ends], readings, float(its_ages[-1]), history.failed))
-        schedule, courses = _without_thin_readings(schedule, courses, len(signals))
-        _check_enough([each.failed for each in courses], " that have readings")
-        return cls(signals, restless(signals, values), left_out, schedule, scaling, courses)
+            ends, readings = PeriodAverager(schedule, scaled.shape[1]).update(its_ages, scaled)
+            parts.append(
+                PartReadings(its_ages[ends], readings, float(its_ages[-1]), history.failed)
+            )
+        schedule, parts = _without_thin_readings(schedule, parts, len(signals))
+        _check_enough([each.failed for each in parts], " that have readings")
+        return cls(signals, always_changing(signals, values), left_out, schedule, scaling, parts)
 
-    def keeping(self, wanted: Sequence[str], reason: str) -> "Cohort":
+    def keeping(self, wanted: Sequence[str], reason: str) -> "TrainingSet":
         """With only these signals, and those that tell the regime."""
         telling = (self.scaling.say > 0) & (self.scaling.regimes > 1)
         places = np.flatnonzero(np.isin(self.signals, wanted) | telling)
         signals = [self.signals[at] for at in places]
         columns = np.r_[places, len(self.signals) + np.arange(self.scaling.regimes)]
-        courses = [
-            each._replace(readings=each.readings[:, columns].copy()) for each in self.courses
-        ]
-        schedule, courses = _without_thin_readings(self.schedule, courses, len(signals))
-        return Cohort(
+        parts = [each._replace(readings=each.readings[:, columns].copy()) for each in self.parts]
+        schedule, parts = _without_thin_readings(self.schedule, parts, len(signals))
+        return TrainingSet(
             signals,
             [name for name in self.restless if name in signals],
             self.left_out | {name: reason for name in self.signals if name not in signals},
             schedule,
-            Scaling(*(array[..., places].copy() for array in vars(self.scaling).values())),
-            courses,
+            RegimeScaler(*(array[..., places].copy() for array in vars(self.scaling).values())),
+            parts,
         )
 
     def card(self) -> dict[str, Any]:
         """The fields of a `FleetCard`."""
-        fleet = fleet_life(self.courses)
+        fleet = fleet_life(self.parts)
         return {
             "signals": self.signals,
             "restless": self.restless,
@@ -116,14 +118,14 @@ class Cohort:
             "fleet": (fleet.shape, fleet.scale),
         }
 
-    def split(self, fold: int) -> tuple[list[Course], list[Course]]:
+    def split(self, fold: int) -> tuple[list[PartReadings], list[PartReadings]]:
         """The parts to learn from, and those that this fold holds out."""
-        rest = [each for at, each in enumerate(self.courses) if at % FOLDS != fold]
-        return rest, self.courses[fold::FOLDS]
+        rest = [each for at, each in enumerate(self.parts) if at % FOLDS != fold]
+        return rest, self.parts[fold::FOLDS]
 
 
-def fleet_life(courses: Sequence[Course]) -> Weibull:
-    ends, failed = [each.end for each in courses], [each.failed for each in courses]
+def fleet_life(parts: Sequence[PartReadings]) -> Weibull:
+    ends, failed = [each.end for each in parts], [each.failed for each in parts]
     try:
         life = fit_weibull(ends, failed=failed)
     except ValueError:  # every failure is at the longest time
@@ -131,7 +133,7 @@ def fleet_life(courses: Sequence[Course]) -> Weibull:
     return Weibull(min(life.shape, _SHARPEST), life.scale)
 
 
-def restless(signals: Sequence[str], records: Sequence[Floats]) -> list[str]:
+def always_changing(signals: Sequence[str], records: Sequence[Floats]) -> list[str]:
     """The signals that never hold one value for long."""
 
     def longest_run(values: Floats) -> int:
@@ -160,7 +162,7 @@ def _fault(signal: str, histories: Sequence[History], ages: Sequence[Floats]) ->
     if not known.any():
         return "has no values"
     values = values[known]
-    tame = tamed(values)
+    tame = clip_outliers(values)
     if not np.ptp(tame) > 1e-12 * np.abs(np.median(values)):
         return "does not change"
     # What was worked out from the failure would be learned perfectly, and be absent in service.
@@ -180,18 +182,18 @@ def _fault(signal: str, histories: Sequence[History], ages: Sequence[Floats]) ->
 
 
 def _scaling(
-    records: Sequence[Floats], signals: list[str], how: Preparation, rng: np.random.Generator
-) -> Scaling:
+    records: Sequence[Floats], signals: list[str], how: TrainingSetOptions, rng: np.random.Generator
+) -> RegimeScaler:
     conditions = [at for at, name in enumerate(signals) if name in (how.conditions or signals)]
     if not conditions:
         raise UserError("none of the conditions changes, so there is only one regime")
     values = np.concatenate(records)
     early = np.concatenate([np.arange(len(each)) < len(each) / 2 for each in records])
     regimes = find_regimes(values[:, conditions], np.flatnonzero(early), how.regimes, rng)
-    return Scaling.fit(values, regimes, conditions)
+    return RegimeScaler.fit(values, regimes, conditions)
 
 
-def _schedule(ages: Sequence[Floats], how: Preparation, longest: float) -> Schedule:
+def _schedule(ages: Sequence[Floats], how: TrainingSetOptions, longest: float) -> ReadingSchedule:
     intervals = np.concatenate([np.diff(each) for each in ages])
     if not (intervals > 0).any():
         raise UserError("no history has more than one age; each needs a row for every sample")
@@ -201,19 +203,19 @@ def _schedule(ages: Sequence[Floats], how: Preparation, longest: float) -> Sched
     if longest < math.inf:
         samples = min(samples, longest // interval)
     period = how.period or interval * max(samples, 1)
-    return Schedule(unit=how.unit, period=period, interval=min(interval, period))
+    return ReadingSchedule(unit=how.unit, period=period, interval=min(interval, period))
 
 
 def _without_thin_readings(
-    schedule: Schedule, courses: Sequence[Course], signals: int
-) -> tuple[Schedule, list[Course]]:
+    schedule: ReadingSchedule, parts: Sequence[PartReadings], signals: int
+) -> tuple[ReadingSchedule, list[PartReadings]]:
     """A reading needs half as many signals as is usual. Also notes how far apart they then are."""
-    present = np.concatenate([np.isfinite(x.readings[:, :signals]).sum(axis=1) for x in courses])
+    present = np.concatenate([np.isfinite(x.readings[:, :signals]).sum(axis=1) for x in parts])
     usual = np.median(present) if len(present) else 1
     schedule = schedule.model_copy(update={"fewest": max(math.ceil(usual / 2), 1)})
     kept = []
-    for course in courses:
-        if (usable := schedule.usable(course.readings, signals)).any():
-            kept.append(course._replace(ages=course.ages[usable], readings=course.readings[usable]))
+    for part in parts:
+        if (usable := schedule.usable(part.readings, signals)).any():
+            kept.append(part._replace(ages=part.ages[usable], readings=part.readings[usable]))
     pauses = np.concatenate([[0.0], *(np.diff(each.ages) for each in kept)])
     return schedule.model_copy(update={"pause": float(np.quantile(pauses, 0.99))}), kept
