@@ -78,7 +78,7 @@ def cost_rates(places: int, parts: int, seed: int) -> CostRates:
     for asset, fan in fans(places, seed).items():
         plant = Plant({asset: fan}, start=0)
         for state in _states(plant):
-            plant.hear(state)
+            plant.receive_state(state)
             if len(plant.renewals) == parts:
                 break
         failed = sum(renewal.event == "failed" for renewal in plant.renewals)

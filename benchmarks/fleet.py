@@ -107,7 +107,7 @@ def replan_alone() -> float:
             for first in range(0, ASSETS, 1000):
                 shard.journal(scope.addressed(messages[first : first + 1000]), times.now())
                 shard.apply()
-        assert shard.fleet.actions() == {"run": ASSETS}
+        assert shard.fleet.action_counts() == {"run": ASSETS}
         return time.perf_counter() - began
 
 

@@ -34,7 +34,7 @@ class Shaft(Part):
         self._closed_damage = 0.0
         self._open_points: list[float] = []
 
-    def bear(self, stress: NDArray[np.float64]) -> int:
+    def apply_stress(self, stress: NDArray[np.float64]) -> int:
         """Take the stresses, and return how many it lasted for."""
         before = self.damage
         history = [*self._open_points, *stress.tolist()]
@@ -92,7 +92,7 @@ class Fan:
         self._phase = phase[-1] % (2 * math.pi)
         stress = share**2 * (_MEAN_STRESS + _AMPLITUDE * np.sin(phase))
 
-        lasted = self.part.bear(stress)
+        lasted = self.part.apply_stress(stress)
         gauge = stress + rng.normal(0, _GAUGE_NOISE, SAMPLES_PER_HOUR)
         shaking = _VIBRATION * share * np.sin(phase - _LAG)
         signals = {

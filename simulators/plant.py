@@ -49,7 +49,7 @@ class Plant:
         self._wanted: set[str] = set()
         self._spares: dict[str, int] = {}
 
-    def hear(self, state: Mapping[str, Any]) -> None:
+    def receive_state(self, state: Mapping[str, Any]) -> None:
         """Take an order from a twin's state, unless it is about a part that is already gone."""
         asset, decision = state["asset"], state["decision"]
         if asset not in self._installed:
@@ -60,7 +60,7 @@ class Plant:
         if decision.get("spare") == "order" and parse_time(state["time"]) > self._installed[asset]:
             self._wanted.add(asset)
 
-    def hear_group(self, decision: Mapping[str, Any]) -> None:
+    def receive_group_decision(self, decision: Mapping[str, Any]) -> None:
         for asset in decision["renew"]:
             if asset in self._installed:
                 self._plan(asset, decision["members"][asset], decision["replace_at"])

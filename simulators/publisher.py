@@ -28,10 +28,10 @@ def play(plant: Plant, bus: Connection, topics: Topics, speed: float) -> Iterato
             try:
                 state = json.loads(message.payload)
                 if "renew" in state:
-                    plant.hear_group(state)
+                    plant.receive_group_decision(state)
                     continue
                 heard[state["asset"]] = parse_time(state["time"])
-                plant.hear(state)
+                plant.receive_state(state)
             except (ValueError, LookupError, TypeError):
                 continue  # someone else's message, or a cleared topic
         return bool(messages)

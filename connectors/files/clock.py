@@ -41,7 +41,7 @@ def looks_like_time_of_day(cell: str) -> bool:
     return _TIME_OF_DAY.fullmatch(cell.strip()) is not None
 
 
-class Clock:
+class TimeColumnReader:
     """Reads a time column. Its first cells settle the format, unless the user has."""
 
     def __init__(

@@ -59,7 +59,7 @@ def assign_columns(layout: Layout, signals: Sequence[str], options: FileOptions)
     return Columns(found, () if options.rate else time, asset, cycle, event)
 
 
-def spare_numbers(layout: Layout, options: FileOptions) -> list[str]:
+def unassigned_numeric_columns(layout: Layout, options: FileOptions) -> list[str]:
     """The names of the columns of numbers that play no other part."""
     columns = assign_columns(layout, [*options.columns], replace(options, rate=None))
     taken = {columns.asset, columns.cycle, columns.event, *columns.time, *columns.signals.values()}

@@ -13,8 +13,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.files.clock import Clock
-from connectors.files.columns import Columns, assign_columns, spare_numbers
+from connectors.files.clock import TimeColumnReader
+from connectors.files.columns import Columns, assign_columns, unassigned_numeric_columns
 from connectors.files.layout import Layout, find_layout, is_blank, split
 from connectors.files.numbers import (
     CellError,
@@ -96,7 +96,7 @@ def numeric_columns(path: Path, options: FileOptions) -> list[str]:
     """Those that neither tell the asset, the time or the cycle, nor are named in the options."""
     layout = read_layout(path, options)
     with _explained(path):
-        return spare_numbers(layout, options)
+        return unassigned_numeric_columns(layout, options)
 
 
 @contextmanager
@@ -129,7 +129,9 @@ class _Table:
         heading = " ".join(
             row[at] for row in (layout.names, layout.units) for at in columns.time if at < len(row)
         )
-        self._clock = Clock(heading, options.time_format, self._decimal, options.zone, after)
+        self._clock = TimeColumnReader(
+            heading, options.time_format, self._decimal, options.zone, after
+        )
         self._interval = (
             None if options.rate or columns.time else _stated_interval(layout, self._decimal)
         )

@@ -44,7 +44,7 @@ _ARRAYS = dict(
 )
 
 
-class UnbornError(PayloadError):
+class MissingBirthError(PayloadError):
     """Data whose birth message has not been seen."""
 
 
@@ -86,7 +86,7 @@ class Sparkplug:
             name = _name(metric) or (names.get(metric.alias) if metric.HasField("alias") else None)
             datatype = metric.datatype or datatypes.get(name)
             if name is None or not (datatype or name in datatypes):
-                raise UnbornError(
+                raise MissingBirthError(
                     f"no birth of {source} has told what the metric {name or metric.alias} is"
                 )
             time = metric.timestamp or message.timestamp or None

@@ -14,7 +14,7 @@ from tests.runtime.test_formats import EVERY_KIND, STORES, of_every_kind, old_an
 from tests.support import SHAFT, eventually
 from twin.common.errors import UserError
 from twin.config import Config
-from twin.runtime.cluster.placement import Placement, Rules, ShardScope, router_filters
+from twin.runtime.cluster.placement import Placement, PlacementRules, ShardScope, router_filters
 from twin.runtime.cluster.router import Router
 from twin.runtime.daemon.process import Daemon
 from twin.runtime.daemon.session import Session
@@ -54,7 +54,7 @@ class Plant:
         from twin.runtime.store.postgres import PostgresStore
 
         if config.cluster is None:
-            return [stack.enter_context(Daemon.alone(config))], []
+            return [stack.enter_context(Daemon.standalone(config))], []
         database = stack.enter_context(closing(Database(config)))
         store = stack.enter_context(closing(PostgresStore(config.cluster, database.router_schema)))
         session = Session(config.mqtt, router_filters(config), store)
@@ -197,7 +197,7 @@ def test_a_released_database_opens_whole(plant, postgres, tmp_path_factory):
             assert state["models"]["fatigue"] == pytest.approx(expected["models"]["fatigue"])
             assert state["last_event"] == expected["last_event"]
             owner = daemons[
-                Placement(plant.config(2), Rules.of(plant.config(2)), 1).shard_of(asset)
+                Placement(plant.config(2), PlacementRules.of(plant.config(2)), 1).shard_of(asset)
             ]
             assert len(owner.history(asset)["states"]) == len(calm.shard.history(asset)["states"])
         assert len(states(daemons)) == 3
@@ -216,7 +216,7 @@ def test_the_store_moves_only_when_the_cluster_runs_and_is_then_refused(plant):
     with plant.running(plant.config(2)) as daemons:
         assert states(daemons)["fan-1"]["samples"] == 40
     with pytest.raises(UserError, match="out of date, since its twins moved"):
-        Daemon.alone(plant.config())
+        Daemon.standalone(plant.config())
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from tests.support import SHAFT
 from tests.system.clients import PROFILE, twin
 from twin.config import Config
 from twin.runtime.cluster.envelopes import packed, unpacked
-from twin.runtime.cluster.placement import Placement, Rules, ShardScope, router_filters
+from twin.runtime.cluster.placement import Placement, PlacementRules, ShardScope, router_filters
 
 CLUSTER = {"shards": 4, "database": "postgresql://127.0.0.1/twin", "token": "sixteen-characters"}
 TABLE = '[cluster]\nshards = 4\ndatabase = "postgresql://ann:hush@127.0.0.1/twin?password=hush"\n'
@@ -17,7 +17,7 @@ TOKEN, BROKER = 'token = "sixteen-characters"\n', '[mqtt]\nurl = "mqtt://127.0.0
 def placed(assets=("fan-*",), **tables):
     tables = {"profiles": {"shaft": SHAFT | {"assets": [*assets]}}} | tables
     config = Config(mqtt={"url": "mqtt://127.0.0.1"}, cluster=CLUSTER, **tables)
-    return Placement(config, Rules.of(config), generation=1)
+    return Placement(config, PlacementRules.of(config), generation=1)
 
 
 def test_assets_are_spread_evenly():

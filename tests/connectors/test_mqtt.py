@@ -13,7 +13,7 @@ from connectors.mqtt import Broker, BrokerError, Connection, Message
 from tests.system.servers import free_port
 from twin.config.tables import Mqtt
 from twin.runtime.metrics import DaemonMetrics
-from twin.runtime.outbox.sinks import BusSink
+from twin.runtime.outbox.sinks import MqttSink
 from twin.runtime.store.base import Record
 
 WELCOME = b"\x20\x03\x00\x00\x00"
@@ -54,7 +54,7 @@ def test_a_packet_may_reach_the_brokers_limit_but_not_pass_it(site, limit):
 def test_an_output_that_is_too_large_does_not_hold_up_the_next(site):
     broker = mosquitto(site, "max_packet_size 1000")
     bus = site.bus("twin/+/alerts")
-    sink = BusSink(Mqtt(url=f"mqtt://{broker}", version="5"), "x", metrics := DaemonMetrics())
+    sink = MqttSink(Mqtt(url=f"mqtt://{broker}", version="5"), "x", metrics := DaemonMetrics())
     with capture_logs() as logs:
         sink.send([Record("a", "alerts", "1" * 2000), Record("b", "alerts", "2")])
     sink.close()

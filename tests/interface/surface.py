@@ -118,7 +118,7 @@ def what_a_daemon_gives():
             yield from fields(process.outbox(channel), f"json {channel}")
         yield from fields(process.shard.history("fan-1"), "json history")
     config = load_config(Path("twin.toml"))
-    with Daemon.alone(config) as daemon:
+    with Daemon.standalone(config) as daemon:
         yield from fields(daemon.health(), "json healthz")
         yield from (f"metric {each.name}" for each in PrometheusCollector(daemon).collect())
         for route, methods in create_app(daemon).openapi()["paths"].items():

@@ -55,11 +55,11 @@ class Fleet:
         for start in range(0, len(points), 10):
             self._note(twin.apply_samples([samples[start : start + 10]]))
             if update:
-                self.tend()
+                self.update_surrogates()
 
-    def tend(self, seconds=1):
+    def update_surrogates(self, seconds=1):
         self.clock += seconds
-        for update in self.factory.tend(self.twins, self.clock, wait=True):
+        for update in self.factory.update_surrogates(self.twins, self.clock, wait=True):
             self._note(update.outputs)
 
     def hub(self, asset="fan-1"):
@@ -120,7 +120,7 @@ def test_missions_outside_the_domain_are_flagged_and_then_priced_again(fleet):
     flown.fly(far, update=False)
     assert (flown.hub()["flagged"], len(flown.of_kind("outside-domain"))) == (40, 1)
     assert flown.hub()["damage"] - before != pytest.approx(true_damage(far).sum(), rel=0.05)
-    flown.tend()
+    flown.update_surrogates()
     assert flown.hub()["flagged"] == 0
     assert flown.hub()["damage"] - before == pytest.approx(true_damage(far).sum(), rel=0.02)
     assert flown.of_kind("surrogate-updated")[-1]["triggers"] == ["domain"]
@@ -135,7 +135,7 @@ def test_any_number_of_missions_can_wait_for_the_first_surrogate_in_bounded_memo
         len(flown.twins["fan-1"].snapshot()["service"]["models"]["hub"]["state"]["part"]["flagged"])
         < 1024
     )
-    flown.tend()
+    flown.update_surrogates()
     assert flown.hub()["damage"] == pytest.approx(true_damage(points).sum(), rel=0.01)
 
 
@@ -186,7 +186,7 @@ def test_a_bad_simulator_raises_one_alert_and_leaves_the_old_surrogate(fleet, mo
     assert len(flown.calls) - before["surrogate_runs"] <= 3  # it backs off
 
     (flown.folder / "mood").unlink()
-    flown.tend(seconds=100)
+    flown.update_surrogates(seconds=100)
     assert flown.hub()["damage"] - before["damage"] == pytest.approx(
         true_damage(far).sum(), rel=0.02
     )
@@ -209,7 +209,7 @@ def test_a_simulator_that_fails_only_beyond_the_missions_still_serves_them(fleet
     (flown.folder / "mood").write_text("assert float(open('calls').read().split()[-2]) < 1.9")
     flown.fly(missions(40, 0.1, centre=1.5), update=False)
     for _ in range(5):
-        flown.tend(seconds=1e5)
+        flown.update_surrogates(seconds=1e5)
     assert (len(flown.of_kind("simulator-failed")), flown.hub()["flagged"]) == (1, 0)
 
 
@@ -235,7 +235,7 @@ def test_with_only_a_table_it_lists_the_points_worth_running_and_takes_them_when
     assert (len(wanted), flown.hub()["flagged"]) == (5, 30)
 
     write_table(tmp_path / "runs.csv", np.vstack([known, wanted]))
-    flown.tend(seconds=100)
+    flown.update_surrogates(seconds=100)
     assert flown.hub()["damage"] - before == pytest.approx(true_damage(far).sum(), rel=0.02)
 
 
@@ -264,7 +264,7 @@ def test_inputs_that_arrive_apart_make_the_same_missions(tmp_path):
     points = missions(60, seed=1)
     with closing(TwinFactory(Config(profiles={"p": profile}))) as factory:
         twin = factory.new_twin("fan-1")
-        list(factory.tend({"fan-1": twin}, now=0, wait=True))
+        list(factory.update_surrogates({"fan-1": twin}, now=0, wait=True))
         for first in range(0, 60, 6):
             for column, name in enumerate(["load", "heat"]):
                 times = (60 * np.arange(first, first + 6) + column) * 10**6

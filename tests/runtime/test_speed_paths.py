@@ -79,10 +79,10 @@ class TestSweeps:
 def test_only_the_twins_whose_time_has_come_are_woken(tmp_path):
     process = Process(tmp_path, silent_seconds=60)
     process.take(block(0, 5), block(0, 5, "fan-2"))
-    assert [*process.shard.fleet.due(ARRIVAL + 59 * SECOND)] == []
+    assert [*process.shard.fleet.due_for_tick(ARRIVAL + 59 * SECOND)] == []
     process.shard.journal([block(5, 5)], ARRIVAL + 30 * SECOND)
     process.shard.apply()
-    assert [*process.shard.fleet.due(ARRIVAL + 60 * SECOND)] == ["fan-2"]
+    assert [*process.shard.fleet.due_for_tick(ARRIVAL + 60 * SECOND)] == ["fan-2"]
     process.store.close()
 
 

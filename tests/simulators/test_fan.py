@@ -13,7 +13,7 @@ def test_hourly_counting_gives_the_damage_of_the_whole_history():
     stress = np.random.default_rng(0).normal(20, 60, 6000)
     shaft = Shaft(capacity=1)
     for hour in np.split(stress, 50):
-        shaft.bear(hour)
+        shaft.apply_stress(hour)
     _, damage = peer_count(
         stress,
         lambda ranges, means: basquin_damage(900, -0.1)(ranges / (1 - means.clip(0) / 600), means),
@@ -24,7 +24,7 @@ def test_hourly_counting_gives_the_damage_of_the_whole_history():
 def test_a_shaft_breaks_when_its_capacity_is_used():
     shaft = Shaft(capacity=0.5)
     while not shaft.broken:
-        shaft.bear(swings(120))
+        shaft.apply_stress(swings(120))
     assert shaft.samples == pytest.approx(513, abs=1)
 
 
@@ -56,7 +56,7 @@ def test_the_crew_obeys_at_the_time_given_and_ignores_an_order_for_an_earlier_pa
         events += [
             json.loads(each.payload) for each in plant.run_hour() if each.channel == "events"
         ]
-        plant.hear(order | {"time": plant.time / 1e6})  # the new part's samples came first
+        plant.receive_state(order | {"time": plant.time / 1e6})  # the new part's samples came first
     assert [(each["event"], each["time"]) for each in events] == [
         ("installed", "1970-01-01T00:00:00Z"),
         ("replaced", "1970-01-01T05:00:00Z"),

@@ -26,7 +26,7 @@ def work(plant, bus, hours, group=None):
             continue
         recent = format_time(plant.time - 5 * HOUR)
         for asset in plant.machines:
-            plant.hear(
+            plant.receive_state(
                 bus.wait_for_last(f"twin/{asset}/state", lambda x, at=recent: x["time"] >= at)
             )
         if group:
@@ -36,7 +36,9 @@ def work(plant, bus, hours, group=None):
                     decision["members"].get(x, {}).get("time", "") >= at for x in plant.machines
                 )
 
-            plant.hear_group(bus.wait_for_last(f"twin/_groups/{group}/decision", is_current))
+            plant.receive_group_decision(
+                bus.wait_for_last(f"twin/_groups/{group}/decision", is_current)
+            )
 
 
 def cost_rate(plant):

@@ -33,7 +33,7 @@ def run(path: ConfigPath = DEFAULT_CONFIG) -> None:
     if config.cluster is None:
         from twin.runtime.daemon.process import Daemon
 
-        with Daemon.alone(config) as daemon, serving(daemon):
+        with Daemon.standalone(config) as daemon, serving(daemon):
             daemon.run(stop)
         return
 
@@ -80,18 +80,18 @@ def status(
     as_json: JsonFlag = False,
 ) -> None:
     """Show a running daemon's assets, the most urgent first."""
-    from twin.cli import remote, tables
+    from twin.cli import client, tables
 
     config = load(path)
-    states = remote.states(config, asset)
+    states = client.states(config, asset)
     if as_json:
         for state in states:
             print(json.dumps(state))
     elif asset is not None:
-        tables.console().print(tables.asset_table(states[0], remote.history_rows(config, asset)))
+        tables.console().print(tables.asset_table(states[0], client.history_rows(config, asset)))
     elif states:
         tables.console().print(tables.fleet_table(states))
-        for line in remote.joint_decisions(config):
+        for line in client.assembly_decisions(config):
             print(line)
     else:
         topics = (
@@ -99,7 +99,7 @@ def status(
             *(x.topic for x in config.feeds.values()),
         )
         print(f"No data yet. Send samples to {' or '.join(topics)}.")
-    for fault in remote.faults(config):
+    for fault in client.faults(config):
         warn(fault)
 
 
@@ -132,7 +132,7 @@ def event(
     import uuid
 
     from twin.asset.events import read_event
-    from twin.cli import remote, tables
+    from twin.cli import client, tables
 
     config = load(path)
     fields: dict[str, object] = {
@@ -145,7 +145,7 @@ def event(
     readings = {name: value for name, _, value in (each.partition("=") for each in reading or [])}
     fields |= {"id": event_id or uuid.uuid4().hex, "readings": readings or None}
     profile = config.profiles[config.profile_of(asset)]
-    state = remote.report(config, asset, read_event(fields))
+    state = client.send_event(config, asset, read_event(fields))
     print(f"Recorded: {asset} {kind}.")
     if state["life"] == 1 and not state["samples"] and profile.required_signals:
         warn(f"no sample has ever come for {asset}; is that its id?")

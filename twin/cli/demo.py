@@ -45,7 +45,7 @@ def demo_daemon(assets: Collection[str], stop: threading.Event) -> Iterator[Conf
             + f'[mqtt]\nurl = "mqtt://127.0.0.1:{free_port(1883)}"\nembedded = true\n'
         )
         config, finished = load_config(folder / "twin.toml"), threading.Event()
-        with Daemon.alone(config) as daemon, serving(daemon):
+        with Daemon.standalone(config) as daemon, serving(daemon):
             running = thread.submit(daemon.run, finished)
             running.add_done_callback(lambda _: stop.set())
             try:

@@ -35,14 +35,14 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def _fit_for_a_header(token: SecretStr) -> SecretStr:
+def _check_header_value(token: SecretStr) -> SecretStr:
     text = token.get_secret_value().strip()
     if not (text.isascii() and text.isprintable()):
         raise ValueError("should be one line of ASCII")
     return SecretStr(text)
 
 
-Token = Annotated[SecretStr, AfterValidator(_fit_for_a_header)]
+Token = Annotated[SecretStr, AfterValidator(_check_header_value)]
 
 
 def check_secret(token: SecretStr) -> SecretStr:

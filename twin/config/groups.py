@@ -16,7 +16,7 @@ Members = Annotated[list[Name], Field(min_length=1, max_length=100)]
 class Group(GroupTerms):
     members: Members
 
-    def suit(self, profiles: Mapping[str, Profile]) -> None:
+    def check_members(self, profiles: Mapping[str, Profile]) -> None:
         """Raise a ValueError unless it can be planned with these members' profiles."""
         self.needed(len(self.members))
         for asset, profile in profiles.items():
@@ -43,6 +43,6 @@ class Line(Settings):
     def members(self) -> list[str]:
         return [asset for machines in self.stages.values() for asset in machines]
 
-    def suit(self, profiles: Mapping[str, Profile]) -> None:
+    def check_members(self, profiles: Mapping[str, Profile]) -> None:
         if self.failure_cost <= self.preventive_cost:
             raise ValueError("at a failure_cost no more than preventive_cost, no stage is ever due")

@@ -202,14 +202,14 @@ class Config(Settings):
             listed = Counter(asset for each in assemblies.values() for asset in each.members)
             for asset in (asset for asset, times in listed.items() if times > 1):
                 raise ValueError(f"{table}: {asset!r} is listed twice")
-            for name, whole in assemblies.items():
+            for name, assembly in assemblies.items():
                 try:
-                    profiles = {x: self.profiles[self.profile_of(x)] for x in whole.members}
+                    profiles = {x: self.profiles[self.profile_of(x)] for x in assembly.members}
                     if any(set(asset) & set("*?") for asset in profiles):
                         raise ValueError("its members should be ids, not patterns")
                     if len({each.time_unit for each in profiles.values()}) > 1:
                         raise ValueError("its members' profiles should have one time_unit")
-                    whole.suit(profiles)
+                    assembly.check_members(profiles)
                 except (ValueError, RefusalError) as error:
                     raise ValueError(f"{table}.{name}: {error}") from None
         return self

@@ -11,7 +11,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from twin.asset.events import Event
 from twin.common.errors import RefusalError
 from twin.dashboard import schemas
-from twin.dashboard.guard import is_trusted
+from twin.dashboard.access import is_trusted
 from twin.dashboard.metrics import PrometheusCollector
 from twin.runtime.daemon.host import Host
 
@@ -32,7 +32,7 @@ def _event_body() -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
 
 
-def found(asset: str, content: object) -> JSONResponse:
+def json_or_404(asset: str, content: object) -> JSONResponse:
     if content is None:
         raise HTTPException(404, f"no sample or event has come for the asset {asset!r}")
     return JSONResponse(content)
@@ -64,14 +64,14 @@ def api_routes(host: Host) -> APIRouter:
     @router.get("/api/assets/{asset}", response_model=schemas.State, responses=_problems(404))
     def state(asset: str) -> JSONResponse:
         """The asset's state as of its last sample."""
-        return found(asset, host.fleet.state(asset))
+        return json_or_404(asset, host.fleet.state(asset))
 
     @router.get(
         "/api/assets/{asset}/history", response_model=schemas.History, responses=_problems(404)
     )
     def history(asset: str) -> JSONResponse:
         """The asset's earlier lives, events, alerts and states."""
-        return found(asset, host.history(asset))
+        return json_or_404(asset, host.history(asset))
 
     @router.get("/api/groups", response_model=list[schemas.GroupDecision])
     def groups() -> JSONResponse:
@@ -104,12 +104,12 @@ def api_routes(host: Host) -> APIRouter:
             if len(body) > _LARGEST_EVENT:
                 raise HTTPException(413, f"an event should be under {_LARGEST_EVENT} bytes")
         try:
-            answer = asyncio.wrap_future(host.report(asset, body))
+            answer = asyncio.wrap_future(host.submit_event(asset, body))
             reason = await asyncio.wait_for(answer, _PATIENCE)
         except TimeoutError:
             raise HTTPException(503, "the daemon is busy; send it again with the same id") from None
         if reason is not None:
             raise HTTPException(422, reason)
-        return found(asset, await run_in_threadpool(host.fleet.state, asset))
+        return json_or_404(asset, await run_in_threadpool(host.fleet.state, asset))
 
     return router

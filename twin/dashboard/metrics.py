@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from twin.runtime.daemon.host import Host
-from twin.runtime.metrics import MEANINGS
+from twin.runtime.metrics import COUNTER_DESCRIPTIONS
 
 
 class PrometheusCollector(Collector):
@@ -25,7 +25,7 @@ class PrometheusCollector(Collector):
         yield GaugeMetricFamily("twin_healthy", "Subscribed, with all workers.", health["healthy"])
         yield GaugeMetricFamily("twin_overloaded", "Messages outrun it.", health["overloaded"])
         for name, total in health["totals"].items():
-            yield CounterMetricFamily(f"twin_{name}", MEANINGS[name], total)
+            yield CounterMetricFamily(f"twin_{name}", COUNTER_DESCRIPTIONS[name], total)
 
         depth = GaugeMetricFamily("twin_outbox_depth", "Outputs yet to be sent.", labels=["sink"])
         reachable = GaugeMetricFamily("twin_sink_up", "Its last write worked.", labels=["sink"])
@@ -33,7 +33,7 @@ class PrometheusCollector(Collector):
             depth.add_metric([name], sink["backlog"])
             reachable.add_metric([name], sink["fault"] is None)
         assets = GaugeMetricFamily("twin_assets", "By their last decision.", labels=["action"])
-        actions = self._host.fleet.actions()
+        actions = self._host.fleet.action_counts()
         for action in "wait", "run", "replace":
             assets.add_metric([action], actions[action])
-        yield from (depth, reachable, assets, *self._host.timings())
+        yield from (depth, reachable, assets, *self._host.histograms())

@@ -32,7 +32,7 @@ class Decision(BaseModel):
     reason: str
 
 
-class JointDecision(BaseModel):
+class AssemblyDecision(BaseModel):
     id: str
     name: str
     time: str | None
@@ -42,7 +42,7 @@ class JointDecision(BaseModel):
     reason: str
 
 
-class GroupDecision(JointDecision):
+class GroupDecision(AssemblyDecision):
     replace_at: str | None
     due: list[str] = Field(description="The members whose own decision is to replace.")
     renew: list[str] = Field(description="All who are to be renewed on the visit.")
@@ -54,7 +54,7 @@ class GroupDecision(JointDecision):
     members: dict[str, dict[str, Any]]
 
 
-class LineDecision(JointDecision):
+class LineDecision(AssemblyDecision):
     first: str | None = Field(description="The stage to serve first.")
     stages: list[dict[str, Any]] = Field(description="In the order in which to serve them.")
 

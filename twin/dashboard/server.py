@@ -15,7 +15,7 @@ from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
 from twin.common.errors import UserError
-from twin.dashboard import guard
+from twin.dashboard import access
 from twin.dashboard.api import api_routes
 from twin.dashboard.pages import page_routes
 from twin.dashboard.standalone import STATIC
@@ -36,11 +36,11 @@ def create_app(host: Host) -> FastAPI:
         return JSONResponse({"detail": str(error)}, 503)
 
     @app.middleware("http")
-    async def guarded(
+    async def check_access(
         request: Request, answer: Callable[[Request], Awaitable[Response]]
     ) -> Response:
-        response = guard.refusal(request, host.config.dashboard) or await answer(request)
-        response.headers.update(guard.HEADERS)
+        response = access.refusal_for(request, host.config.dashboard) or await answer(request)
+        response.headers.update(access.HEADERS)
         return response
 
     return app

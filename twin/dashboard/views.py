@@ -11,7 +11,7 @@ from twin.config import Config
 from twin.life import Life
 from twin.models.base import Illustrated
 from twin.policies.base import SHOWN, Policy
-from twin.runtime.shard.summary import row_of
+from twin.runtime.shard.summary import summary_row
 
 
 def asset_view(twin: AssetTwin) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def asset_view(twin: AssetTwin) -> dict[str, Any]:
     horizon = float(mortal.quantile(0.9)) if mortal else 0.0
     return {
         "state": state,
-        "row": row_of(twin, state),
+        "row": summary_row(twin, state),
         "step": twin.profile.step,
         "undoable": twin.lifecycle.undoable,
         "inspected": twin.profile.inspected_signals,

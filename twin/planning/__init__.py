@@ -8,7 +8,9 @@ from twin.asset.twin import AssetTwin
 from twin.common.strict_json import to_json
 
 
-def stamped(name: str, body: dict[str, Any], members: Mapping[str, AssetTwin]) -> dict[str, Any]:
+def with_id_and_time(
+    name: str, body: dict[str, Any], members: Mapping[str, AssetTwin]
+) -> dict[str, Any]:
     """With its members' latest time, and an id that only the same decision can have again."""
     times = [each.latest.state["time"] for each in members.values()]
     body = {"name": name, "time": max(filter(None, times), default=None), **body}

@@ -19,7 +19,7 @@ _UNTIL_OPTIMISED = 0.5  # a threshold
 
 
 @dataclass(frozen=True)
-class Rule:
+class GroupRule:
     """What the optimiser found, and for what."""
 
     settings: str
@@ -46,14 +46,16 @@ def units_of(group: Group, members: Mapping[str, AssetTwin]) -> list[Unit] | Non
     return units if len(units) == len(group.members) else None
 
 
-def optimised(group: Group, units: list[Unit], settings: str, lives: list[float]) -> Rule:
+def optimise_group(group: Group, units: list[Unit], settings: str, lives: list[float]) -> GroupRule:
     plan = plan_group(units, group, lives=_LIVES)
     saving = plan.corrective.cost_rate - plan.best.cost_rate
-    return Rule(settings, lives, plan.best.interval, finite_or_none(plan.best.threshold), saving)
+    return GroupRule(
+        settings, lives, plan.best.interval, finite_or_none(plan.best.threshold), saving
+    )
 
 
 def decide_group(
-    group: Group, members: Mapping[str, AssetTwin], rule: Rule | None
+    group: Group, members: Mapping[str, AssetTwin], rule: GroupRule | None
 ) -> dict[str, Any]:
     decisions = {asset: twin.latest.decision for asset, twin in members.items()}
     unit = next(iter(members.values())).profile.time_unit

@@ -12,8 +12,8 @@ import structlog
 from twin.asset.outputs import Output
 from twin.asset.twin import AssetTwin
 from twin.config import Config
-from twin.planning import stamped
-from twin.planning.group import Rule, decide_group, optimised, units_of
+from twin.planning import with_id_and_time
+from twin.planning.group import GroupRule, decide_group, optimise_group, units_of
 from twin.planning.line import decide_line
 
 log = structlog.get_logger()
@@ -31,8 +31,10 @@ class AssemblyPlanner:
     def __init__(self, config: Config, saved: Mapping[str, Any]) -> None:
         self._config = config
         self.decisions: dict[Kind, dict[str, dict[str, Any]]] = {"groups": {}, "lines": {}}
-        self._rules = {name: Rule(**rule) for name, rule in saved.items() if name in config.groups}
-        self._searches: dict[str, Future[Rule]] = {}
+        self._rules = {
+            name: GroupRule(**rule) for name, rule in saved.items() if name in config.groups
+        }
+        self._searches: dict[str, Future[GroupRule]] = {}
         self._abandoned: set[str] = set()
         self._thread = ThreadPoolExecutor(1, "search")
         self._members: dict[tuple[Kind, str], list[str]] = {
@@ -40,19 +42,19 @@ class AssemblyPlanner:
             **{("lines", name): each.members for name, each in config.lines.items()},
         }
         self._assemblies = defaultdict(list)
-        for whole, assets in self._members.items():
+        for assembly, assets in self._members.items():
             for asset in assets:
-                self._assemblies[asset].append(whole)
+                self._assemblies[asset].append(assembly)
         self._stale = dict.fromkeys(self._members)  # in the order in which they became so
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)
 
-    def touch(self, asset: str) -> None:
+    def mark_stale(self, asset: str) -> None:
         """The asset has a new decision."""
         self._stale.update(dict.fromkeys(self._assemblies.get(asset, ())))
 
-    def repeat(self) -> None:
+    def republish_all(self) -> None:
         """Give every decision again, even if it has not changed."""
         self.decisions = {"groups": {}, "lines": {}}
         self._stale = dict.fromkeys(self._members)
@@ -61,7 +63,7 @@ class AssemblyPlanner:
     def has_work(self) -> bool:
         return bool(self._stale) or any(each.done() for each in self._searches.values())
 
-    def tend(self, twins: Mapping[str, AssetTwin], most: int) -> list[Output]:
+    def update_decisions(self, twins: Mapping[str, AssetTwin], most: int) -> list[Output]:
         """Decide again for that many of those that have waited longest."""
         for name in [name for name, each in self._searches.items() if each.done()]:
             self._finish(name)
@@ -70,7 +72,9 @@ class AssemblyPlanner:
             del self._stale[kind, name]
             members = {x: twins[x] for x in self._members[kind, name] if x in twins}
             try:
-                body = members and stamped(name, self._decide(kind, name, members), members)
+                body = members and with_id_and_time(
+                    name, self._decide(kind, name, members), members
+                )
             except Exception:  # one whole's fault must not stop the daemon
                 log.exception("could not decide", kind=kind, name=name)
                 continue
@@ -92,7 +96,9 @@ class AssemblyPlanner:
             stated = [(type(x.wear).__name__, x.part_cost, x.shocks) for x in units]
             settings = hashlib.blake2b(f"{group} {stated}".encode(), digest_size=8).hexdigest()
             if not rule or rule.settings != settings or _differ(lives, rule.lives):
-                self._searches[name] = self._thread.submit(optimised, group, units, settings, lives)
+                self._searches[name] = self._thread.submit(
+                    optimise_group, group, units, settings, lives
+                )
         return decide_group(group, members, rule)
 
     def _finish(self, name: str) -> None:

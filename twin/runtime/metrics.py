@@ -13,7 +13,7 @@ _WARNINGS = {
     "refused_outputs": "an output is too large for the broker; set it aside",
     "refused_points": "InfluxDB will not take a point; set it aside",
 }
-MEANINGS = {
+COUNTER_DESCRIPTIONS = {
     "messages": "Messages applied or refused.",
     "samples": "Samples applied.",
     "dropped_samples": "Samples that were repeats or too late.",
@@ -30,7 +30,7 @@ class DaemonMetrics:
     """Each count has one thread that adds to it."""
 
     def __init__(self) -> None:
-        self.totals = dict.fromkeys(MEANINGS, 0)
+        self.totals = dict.fromkeys(COUNTER_DESCRIPTIONS, 0)
         self.lag = Histogram(
             "twin_lag_seconds",
             "How old the last sample of each batch was when it had been applied.",

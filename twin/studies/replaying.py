@@ -76,7 +76,7 @@ def load(config: Config, recording: Iterable[tuple[str, Samples]]) -> list[Repla
             twin = fleet.twins.get(asset) or fleet.new_twin(asset)
             if twin.lifecycle.part.samples or twin.lifecycle.part.life > 1:
                 raise UserError(f"the store has samples of {asset} already; load a record first")
-            fleet.adopt(twin)
+            fleet.add(twin)
             return twin
 
         results = _play(recording, shard.factory, new_twin, fleet.twins)
@@ -101,7 +101,7 @@ def _play(
     clock = itertools.count()  # so that retries do not depend on our speed
 
     def note(outputs: list[Output]) -> None:
-        for update in factory.tend(twins, now=next(clock), wait=True):
+        for update in factory.update_surrogates(twins, now=next(clock), wait=True):
             outputs += update.outputs
         for output in outputs:
             if output.asset in results:
@@ -111,7 +111,7 @@ def _play(
         if asset not in results:
             twins[asset] = new_twin(asset)
             results[asset] = Replayed(twins[asset])
-        size = 1 if factory.serves(twins[asset]) else _SLICE
+        size = 1 if factory.has_surrogate(twins[asset]) else _SLICE
         for start in range(0, len(samples), size):
             note(twins[asset].apply_samples([samples[start : start + size]]))
     for result in results.values():

@@ -15,7 +15,7 @@ class Daemon {
   /** Only rows that have changed are sent, which keeps a large fleet quick. */
   async refresh() {
     const answer = await this.#ask(`ui/fleet?cursor=${this.#cursor}`);
-    if (answer.whole) this.rows.clear();
+    if (answer.complete) this.rows.clear();
     for (const row of answer.rows) this.rows.set(row.asset, row);
     this.#cursor = answer.cursor;
     this.setup = answer.setup ?? this.setup;

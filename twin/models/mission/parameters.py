@@ -75,7 +75,7 @@ class MissionParameters(DamageSettings):
         unbounded = -_LARGEST_INPUT, _LARGEST_INPUT
         return np.array([self.bounds.get(name, unbounded) for name in self.inputs]).T
 
-    def given(self) -> tuple[list[Run], TrainedSurrogate | None]:
+    def load_results(self) -> tuple[list[Run], TrainedSurrogate | None]:
         """The runs in `path` and `table`, as they are on disk now, and the model in `path`."""
         runs, trained = [], None
         if self.path:
@@ -89,6 +89,6 @@ class MissionParameters(DamageSettings):
         return runs, trained
 
     def check(self) -> None:
-        self.given()
+        self.load_results()
         if self.simulator:
             self.simulator.check()

@@ -36,7 +36,7 @@ _ADVICE = 5  # points
 
 
 @dataclass(frozen=True)
-class Brief:
+class UpdateRequest:
     reasons: Mapping[str, list[str]]
     """By asset."""
     fit: Fit | None
@@ -46,14 +46,14 @@ class Brief:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    brief: Brief
+class UpdateResult:
+    request: UpdateRequest
     fit: Fit | None
     fault: str | None = None
     """Why the update was given up. The old surrogate stays."""
-    lack: str | None = None
+    no_runs_reason: str | None = None
     """Why the simulator could not be run at the points of `advice`."""
-    advice: list[list[float]] = field(default_factory=list)
+    suggested_points: list[list[float]] = field(default_factory=list)
 
 
 class SharedSurrogate:
@@ -88,10 +88,10 @@ class SharedSurrogate:
         if self._simulator:
             self._simulator.solver.close()
 
-    def brief(self, members: Mapping[str, Mission]) -> Brief:
+    def prepare_update(self, members: Mapping[str, Mission]) -> UpdateRequest:
         reasons = {asset: wants for asset, each in members.items() if (wants := each.reasons)}
         asking = [members[asset] for asset in list(reasons)[:_ASSETS]]
-        return Brief(
+        return UpdateRequest(
             reasons,
             self.fit,
             [each.recent for each in asking],
@@ -99,10 +99,10 @@ class SharedSurrogate:
             [each.deviating for each in asking],
         )
 
-    def study(self, brief: Brief) -> Outcome:
+    def compute_update(self, request: UpdateRequest) -> UpdateResult:
         """Run the simulator where the surrogate is least sure, and fit again."""
-        fit, lack, advice = brief.fit, None, []
-        candidates = self._candidates(brief)
+        fit, no_runs_reason, suggested_points = request.fit, None, []
+        candidates = self._candidates(request)
 
         def extend(points: Floats) -> Surrogate:
             nonlocal fit
@@ -119,47 +119,55 @@ class SharedSurrogate:
         try:
             fit = self._fit_all(fit)
             if len(candidates):
-                surrogate = extend(self._first_points(brief, fit, candidates))
+                surrogate = extend(self._first_points(request, fit, candidates))
                 for _ in refine_surrogate(surrogate, candidates, self._tolerance, extend):
                     pass
         except BudgetError as error:
-            lack, advice = str(error), self._advice(brief, fit, candidates)
+            no_runs_reason, suggested_points = str(error), self._advice(request, fit, candidates)
         except (UserError, FileError) as error:
-            return Outcome(brief, brief.fit, fault=str(error))
+            return UpdateResult(request, request.fit, fault=str(error))
         finally:
             if self._simulator:
                 self._simulator.solver.stop()
-        if fit and brief.fit and fit.error > max(10 * self._tolerance, 5 * brief.fit.error):
-            return Outcome(brief, brief.fit, fault="the new results contradict the earlier ones")
-        return Outcome(brief, fit, lack=lack, advice=advice)
+        if fit and request.fit and fit.error > max(10 * self._tolerance, 5 * request.fit.error):
+            return UpdateResult(
+                request, request.fit, fault="the new results contradict the earlier ones"
+            )
+        return UpdateResult(
+            request, fit, no_runs_reason=no_runs_reason, suggested_points=suggested_points
+        )
 
-    def adopt(self, outcome: Outcome, members: Mapping[str, Mission]) -> dict[str, list[Alert]]:
+    def apply_update(
+        self, result: UpdateResult, members: Mapping[str, Mission]
+    ) -> dict[str, list[Alert]]:
         """Swap the surrogate in. Returns alerts for each asset whose state is worth publishing."""
-        news: dict[str, list[Alert]] = {}
-        swapped, self.fit = outcome.fit is not self.fit, outcome.fit
+        alerts_by_asset: dict[str, list[Alert]] = {}
+        swapped, self.fit = result.fit is not self.fit, result.fit
         for asset, member in members.items():
-            reasons, had_flagged = outcome.brief.reasons.get(asset, []), member.flagged_count
-            settled = 0 if outcome.fault else member.reprice()
+            reasons, had_flagged = result.request.reasons.get(asset, []), member.flagged_count
+            settled = 0 if result.fault else member.reprice()
             if swapped and self.fit and (reasons or had_flagged):
-                news[asset] = [_updated(self.fit, reasons, settled, member.flagged_count)]
-            if reasons and (trouble := self._trouble(outcome, asset, member.flagged_count)):
-                news.setdefault(asset, []).append(trouble)
-        if not (outcome.fault or outcome.lack):
+                alerts_by_asset[asset] = [
+                    _updated(self.fit, reasons, settled, member.flagged_count)
+                ]
+            if reasons and (trouble := self._trouble(result, asset, member.flagged_count)):
+                alerts_by_asset.setdefault(asset, []).append(trouble)
+        if not (result.fault or result.no_runs_reason):
             self._told.clear()
-        self.wanted = bool(outcome.fault) or any(each.reasons for each in members.values())
-        return news
+        self.wanted = bool(result.fault) or any(each.reasons for each in members.values())
+        return alerts_by_asset
 
     def _fit_all(self, previous: Fit | None) -> Fit | None:
-        runs, trained = self._settings.given()
+        runs, trained = self._settings.load_results()
         runs += self._simulator.runs if self._simulator else []
         return Fit.of(runs, self._settings.surrogate, self._settings.measured, trained, previous)
 
-    def _candidates(self, brief: Brief) -> Floats:
+    def _candidates(self, request: UpdateRequest) -> Floats:
         """The missions and their surroundings, but not where the simulator has failed."""
         none = np.empty((0, len(self._settings.inputs)))
-        flown = np.vstack([none, *brief.recent, *brief.flagged])
+        flown = np.vstack([none, *request.recent, *request.flagged])
         around = np.vstack(
-            [none, *(surroundings(recent) for recent in brief.recent if len(recent))]
+            [none, *(surroundings(recent) for recent in request.recent if len(recent))]
         )
         around = np.clip(around, *self._settings.limits())
         if self._simulator and self._simulator.failed and len(flown):
@@ -168,42 +176,50 @@ class SharedSurrogate:
             flown = flown[[tuple(point) not in failed for point in flown.tolist()]]
         return np.vstack([flown, around])
 
-    def _first_points(self, brief: Brief, fit: Fit | None, candidates: Floats) -> Floats:
+    def _first_points(self, request: UpdateRequest, fit: Fit | None, candidates: Floats) -> Floats:
         """What is run whatever the surrogate thinks of itself."""
         if not self._simulator and fit:
             return candidates[:0]
         failures = len(self._simulator.failed) if self._simulator else 0
         known = len(fit.life.values) if fit else len(self._simulator.runs) if self._simulator else 0
-        points = [first_design(candidates, known, seed=known + failures), *brief.deviating]
-        if fit and any("timer" in reasons for reasons in brief.reasons.values()):
+        points = [first_design(candidates, known, seed=known + failures), *request.deviating]
+        if fit and any("timer" in reasons for reasons in request.reasons.values()):
             u = fit.life.confidence(candidates, self._tolerance)
             points.append(worth_running(fit.life, candidates, u, count=1))
         return np.clip(np.vstack(points), *self._settings.limits())
 
-    def _advice(self, brief: Brief, fit: Fit | None, candidates: Floats) -> list[list[float]]:
+    def _advice(
+        self, request: UpdateRequest, fit: Fit | None, candidates: Floats
+    ) -> list[list[float]]:
         points = first_design(candidates, 0, seed=0)
         if fit:
             u = fit.life.confidence(candidates, self._tolerance)
             unsure = u < CONFIDENT
             points = worth_running(fit.life, candidates[unsure], u[unsure], _ADVICE)
-        advice: list[list[float]] = np.vstack([points, *brief.deviating]).tolist()
-        return advice
+        suggested_points: list[list[float]] = np.vstack([points, *request.deviating]).tolist()
+        return suggested_points
 
-    def _trouble(self, outcome: Outcome, asset: str, flagged: int) -> Alert | None:
+    def _trouble(self, result: UpdateResult, asset: str, flagged: int) -> Alert | None:
         """Said once for an outage, and again when ten times as many missions are waiting."""
-        kind = "simulator-failed" if outcome.fault else "runs-wanted"
+        kind = "simulator-failed" if result.fault else "runs-wanted"
         told, told_at = self._told.get(asset, ("", 0))
-        if not (outcome.fault or outcome.advice) or (told == kind and flagged < 10 * told_at):
+        if not (result.fault or result.suggested_points) or (
+            told == kind and flagged < 10 * told_at
+        ):
             return None
         self._told[asset] = kind, max(flagged, 1)
-        if outcome.fault:
+        if result.fault:
             kept = "The old surrogate stays in service" if self.fit else "There is no surrogate yet"
-            return Alert(kind, math.nan, f"The update failed: {outcome.fault}. {kept}.")
+            return Alert(kind, math.nan, f"The update failed: {result.fault}. {kept}.")
         points: list[dict[str, Any]] = [
-            dict(zip(self._settings.inputs, point, strict=True)) for point in outcome.advice
+            dict(zip(self._settings.inputs, point, strict=True))
+            for point in result.suggested_points
         ]
         listed = "; ".join(", ".join(f"{k} = {v:.6g}" for k, v in each.items()) for each in points)
-        message = f"The surrogate needs more results, but {outcome.lack}. Worth running: {listed}."
+        message = (
+            f"The surrogate needs more results, but {result.no_runs_reason}. "
+            f"Worth running: {listed}."
+        )
         return Alert(kind, math.nan, message, {"points": points})
 
 

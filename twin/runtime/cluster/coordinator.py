@@ -19,11 +19,11 @@ from twin.config import Config
 from twin.runtime.cluster.database import Database
 from twin.runtime.cluster.handover import bring_up_to_date
 from twin.runtime.cluster.node import check_head, joined
-from twin.runtime.cluster.placement import Placement, router_filters, routes
+from twin.runtime.cluster.placement import Placement, needs_router, router_filters
 from twin.runtime.cluster.router import Router
-from twin.runtime.cluster.shards import Shards
-from twin.runtime.daemon.session import RivalError, Session
-from twin.runtime.metrics import MEANINGS
+from twin.runtime.cluster.shards import ClusterFleet
+from twin.runtime.daemon.session import ClientIdInUseError, Session
+from twin.runtime.metrics import COUNTER_DESCRIPTIONS
 from twin.runtime.retry import Retry
 from twin.runtime.shard.history import History
 from twin.runtime.store.base import OwnershipError, Store, StoreError
@@ -39,7 +39,7 @@ class Coordinator:
 
     def __init__(self, config: Config, tables: dict[str, Any], path: Path) -> None:
         assert config.cluster is not None
-        self.config, self._settings, self.fleet = config, config.cluster, Shards()
+        self.config, self._settings, self.fleet = config, config.cluster, ClusterFleet()
         self._file = tables, str(path.absolute())
         self._retry = Retry("subscription")
         self._router: Router | None = None
@@ -67,23 +67,25 @@ class Coordinator:
     def history(self, asset: str) -> History | None:
         return self.fleet.ask_owner("history", asset)
 
-    def report(self, asset: str, payload: bytes) -> Future[str | None]:
-        return self._threads.submit(self.fleet.ask_owner, "report", asset, payload)
+    def submit_event(self, asset: str, payload: bytes) -> Future[str | None]:
+        return self._threads.submit(self.fleet.ask_owner, "submit_event", asset, payload)
 
     def health(self) -> dict[str, Any]:
         """A single daemon's, summed up, and each shard's own."""
-        remotes, router = self.fleet.remotes, self._router
-        statuses = [remote.status for remote in remotes]
+        proxies, router = self.fleet.proxies, self._router
+        statuses = [proxy.status for proxy in proxies]
         present = [status["health"] for status in statuses if status["health"]]
         links = [each["subscription"] for each in present]
-        links += [{"active": False, "fault": x.absence} for x in remotes if not x.status["health"]]
+        links += [
+            {"active": False, "fault": x.absence_reason} for x in proxies if not x.status["health"]
+        ]
         own_fault = (router.retry if router else self._retry).fault
         links.append({"active": bool(router and router.subscribed), "fault": own_fault})
         active = all(link["active"] for link in links)
         return {
             "healthy": active and all(each["healthy"] for each in present),
             "overloaded": any(x["overloaded"] for x in present)
-            or bool(router and router.load.overloaded),
+            or bool(router and router.overload.overloaded),
             "subscription": {"active": active, "fault": _first_fault(links)},
             "sinks": {
                 name: {
@@ -92,7 +94,9 @@ class Coordinator:
                 }
                 for name in (present[0]["sinks"] if present else ())
             },
-            "totals": {name: sum(each["totals"][name] for each in present) for name in MEANINGS},
+            "totals": {
+                name: sum(each["totals"][name] for each in present) for name in COUNTER_DESCRIPTIONS
+            },
             "shards": [
                 {key: status.get(key) for key in ("node", "pid", "epoch")}
                 | (status["health"] or {"healthy": False})
@@ -100,9 +104,9 @@ class Coordinator:
             ],
         }
 
-    def timings(self) -> list[Metric]:
+    def histograms(self) -> list[Metric]:
         totals = []
-        for metrics in zip(*self.fleet.glance("timings"), strict=True):
+        for metrics in zip(*self.fleet.ask_all("histograms"), strict=True):
             sums: Counter[tuple[str, tuple[tuple[str, str], ...]]] = Counter()
             for sample in (sample for metric in metrics for sample in metric.samples):
                 if not sample.name.endswith("_created"):
@@ -113,17 +117,17 @@ class Coordinator:
         return totals
 
     def _place(self, database: Database, session: Session, stop: threading.Event) -> Placement:
-        def pulse() -> None:
+        def heartbeat() -> None:
             systemd.notify("READY=1", "WATCHDOG=1")
             if stop.is_set():
                 raise _StoppedError
 
         while True:
             try:
-                pulse()
-                session.refuse_rival()
-                return bring_up_to_date(self.config, database, session, pulse)
-            except RivalError as error:
+                heartbeat()
+                session.check_client_id_is_free()
+                return bring_up_to_date(self.config, database, session, heartbeat)
+            except ClientIdInUseError as error:
                 raise UserError(str(error)) from None
             except BrokerError as error:
                 stop.wait(self._retry.failed(error))
@@ -135,11 +139,13 @@ class Coordinator:
         finished, routing, began = threading.Event(), None, time.monotonic()
         try:
             while not stop.wait(_POLL):
-                for remote in self.fleet.remotes:
-                    remote.poll(held_up=routes(self.config) and not router.load.keeps_up)
-                    if routing is None and (mistake := remote.status.get("mistake")):
-                        raise UserError(f"shard {remote.number}: {mistake}")
-                healths = [remote.status["health"] for remote in self.fleet.remotes]
+                for proxy in self.fleet.proxies:
+                    proxy.poll(
+                        router_is_behind=needs_router(self.config) and not router.overload.keeps_up
+                    )
+                    if routing is None and (config_error := proxy.status.get("config_error")):
+                        raise UserError(f"shard {proxy.number}: {config_error}")
+                healths = [proxy.status["health"] for proxy in self.fleet.proxies]
                 ready = all(each and each["healthy"] for each in healths)
                 if routing is None and (ready or time.monotonic() - began > _LONGEST_WAIT):
                     self._router, routing = router, self._threads.submit(router.run, finished)

@@ -14,7 +14,7 @@ from twin.common.strict_json import to_json
 from twin.config import Config
 from twin.config.cluster import Cluster
 from twin.runtime.cluster.move import Move
-from twin.runtime.cluster.placement import Placement, Rules, ShardScope
+from twin.runtime.cluster.placement import Placement, PlacementRules, ShardScope
 from twin.runtime.metrics import DaemonMetrics
 from twin.runtime.shard.scope import Scope
 from twin.runtime.shard.shard import Shard
@@ -35,8 +35,8 @@ _COMMON_TABLES = "history", "trend", "runs"
 class Layout(NamedTuple):
     generation: int
     """Zero until the first placement. A single daemon's store passes through its one shard."""
-    rules: Rules | None
-    former: Rules | None
+    rules: PlacementRules | None
+    former: PlacementRules | None
     """Those of the generation before, for as long as its sessions may still hold messages."""
 
 
@@ -82,16 +82,16 @@ class Database:
                 f"{self._name} has format {version}, and this version of phm-twin reads "
                 f"formats up to {FORMAT_VERSION}; upgrade phm-twin"
             )
-        return Layout(generation, *(Rules(**json.loads(x)) if x else None for x in texts))
+        return Layout(generation, *(PlacementRules(**json.loads(x)) if x else None for x in texts))
 
     def store(self, generation: int, shard: int) -> PostgresStore:
         return PostgresStore(self._settings, shard_schema(self._settings, generation, shard))
 
-    def place(self, rules: Rules) -> None:
+    def place(self, rules: PlacementRules) -> None:
         """Move every twin, and all that waits to be sent, into the shards of a new generation."""
         generation, former, _ = self.layout()
         new, path = Placement(self._config, rules, generation + 1), self._config.store.path
-        nothing = Rules(0, rules.client_id, listed=[], leaders={})
+        nothing = PlacementRules(0, rules.client_id, listed=[], leaders={})
         if former:
             old = Placement(self._config, former, generation)
             for shard in old.shards:
@@ -124,11 +124,11 @@ class Database:
             with self._db.transaction():
                 yield self._db
         except psycopg.OperationalError as error:
-            raise StoreError(f"cannot use {self._name}: {postgres.brief(error)}") from None
+            raise StoreError(f"cannot use {self._name}: {postgres.first_line(error)}") from None
         except psycopg.ProgrammingError as error:  # no rights, or someone else's schema
-            raise UserError(f"cannot use {self._name}: {postgres.brief(error)}") from None
+            raise UserError(f"cannot use {self._name}: {postgres.first_line(error)}") from None
 
-    def _move(self, former: Rules, new: Placement) -> None:
+    def _move(self, former: PlacementRules, new: Placement) -> None:
         old = range(max(former.shards, 1))
         sources = [shard_schema(self._settings, new.generation - 1, shard) for shard in old]
         targets = [shard_schema(self._settings, new.generation, shard) for shard in new.shards]
@@ -137,7 +137,7 @@ class Database:
             db.execute("UPDATE layout SET generation = %s, rules = %s, former = %s", change)
             for target in targets:
                 create_schema(db, target, postgres.SHARD_TABLES)
-            Move(db, new, sources, targets).carry_out()
+            Move(db, new, sources, targets).run()
 
     def _lock(self) -> None:
         with self._transaction() as db:

@@ -18,9 +18,9 @@ from connectors.mqtt import Connection, Message
 from twin.config import Config
 from twin.runtime.cluster.database import Database
 from twin.runtime.cluster.envelopes import unpacked
-from twin.runtime.cluster.placement import Placement, Rules, ShardScope, marker_topic
+from twin.runtime.cluster.placement import Placement, PlacementRules, ShardScope, marker_topic
 from twin.runtime.daemon.session import Session
-from twin.runtime.shard.scope import Addressed, Scope
+from twin.runtime.shard.scope import AddressedMessage, Scope
 from twin.runtime.store.base import Entry, Store
 
 log = structlog.get_logger()
@@ -29,26 +29,29 @@ _QUIET = 3.0  # seconds, after which a full queue may have dropped the marker
 
 
 def bring_up_to_date(
-    config: Config, database: Database, router: Session, pulse: Callable[[], None] = lambda: None
+    config: Config,
+    database: Database,
+    router: Session,
+    heartbeat: Callable[[], None] = lambda: None,
 ) -> Placement:
     """Place the assets as the configuration has it. `pulse` is called often, and may raise."""
-    wanted = Rules.of(config)
+    wanted = PlacementRules.of(config)
     while True:
         generation, rules, former = database.layout()
         if rules and former:
             old = Placement(config, former, generation - 1)
-            _Handover(old, Placement(config, rules, generation), pulse).run(database, router)
+            _Handover(old, Placement(config, rules, generation), heartbeat).run(database, router)
         if rules == wanted:
             return Placement(config, wanted, generation)
-        pulse()
-        router.refuse_rival()
+        heartbeat()
+        router.check_client_id_is_free()
         database.place(wanted)
 
 
 class _Handover:
-    def __init__(self, old: Placement, new: Placement, pulse: Callable[[], None]) -> None:
-        self._old, self._new, self._pulse = old, new, pulse
-        self._mqtt, self._whole = new.config.mqtt, Scope(new.config)
+    def __init__(self, old: Placement, new: Placement, heartbeat: Callable[[], None]) -> None:
+        self._old, self._new, self._heartbeat = old, new, heartbeat
+        self._mqtt, self._full_scope = new.config.mqtt, Scope(new.config)
 
     def run(self, database: Database, router: Session) -> None:
         old, new = self._old, self._new
@@ -61,7 +64,7 @@ class _Handover:
                 scope = ShardScope(new, shard)
                 # Whatever it is given here, the old sessions have too.
                 Session(scope.config.mqtt, scope.filters, store).reserve()
-            fleeting, cut = router.reserve(), self._marker(new.rules.client_id)
+            qos0_messages, cut = router.reserve(), self._marker(new.rules.client_id)
             with Connection(self._mqtt.broker) as bus:
                 bus.publish([cut])
                 bus.settle()
@@ -69,8 +72,10 @@ class _Handover:
             journals = _Journals(new, stores)
             for shard in old.shards:
                 for batch in self._drain(old.client_id(shard)):
-                    journals.append(self._whole.addressed(unpacked(batch, old.inbox(shard))))
-            self._empty_router(chain([fleeting], self._drain(old.rules.client_id)), cut, journals)
+                    journals.append(self._full_scope.addressed(unpacked(batch, old.inbox(shard))))
+            self._empty_router(
+                chain([qos0_messages], self._drain(old.rules.client_id)), cut, journals
+            )
         database.forget_former()
         for client_id in {*map(old.client_id, old.shards), old.rules.client_id}:
             if client_id != new.rules.client_id:
@@ -85,7 +90,7 @@ class _Handover:
             wanted = []
             for message in batch:
                 past_the_cut |= message.payload == cut.payload
-                for entry in self._whole.addressed([message]):
+                for entry in self._full_scope.addressed([message]):
                     covered = not past_the_cut or self._new.goes_directly(entry)
                     if not (self._old.goes_directly(entry) and covered):
                         wanted.append(entry)
@@ -101,7 +106,7 @@ class _Handover:
             bus.subscribe(marker.topic)
             bus.publish([marker])
             while not ended:
-                self._pulse()
+                self._heartbeat()
                 yield (batch := bus.receive(_QUIET))
                 bus.acknowledge(batch)
                 ended = any(each.payload == marker.payload for each in batch)
@@ -129,7 +134,7 @@ class _Journals:
         self._placement, self._stores = placement, stores
         self._last = [max((x.seq for x in store.journal()), default=0) for store in stores]
 
-    def append(self, messages: Iterable[Addressed]) -> None:
+    def append(self, messages: Iterable[AddressedMessage]) -> None:
         entries, now = defaultdict(list), times.now()
         for message in messages:
             for shard in self._placement.shards_of(message):

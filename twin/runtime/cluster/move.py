@@ -13,7 +13,7 @@ from connectors.mqtt import Message
 from twin.common.strict_json import to_json
 from twin.config.groups import Group, Line
 from twin.runtime.cluster.placement import Placement
-from twin.runtime.outbox.sinks import BusSink
+from twin.runtime.outbox.sinks import MqttSink
 from twin.runtime.shard.scope import Scope
 
 
@@ -29,7 +29,7 @@ class Move:
             "lines": new.config.lines,
         }
 
-    def carry_out(self) -> None:
+    def run(self) -> None:
         for source in self._sources:
             self._run("LOCK TABLE {}.owner", source)
             self._move_twins(source)
@@ -40,7 +40,7 @@ class Move:
             self._move_outputs(source, sent=True)
         for target in self._targets:
             mark = "INSERT INTO {0}.sinks SELECT %s, coalesce(max(seq), 0) FROM {0}.outbox"
-            self._run(mark, target, parameters=[BusSink.name])
+            self._run(mark, target, parameters=[MqttSink.name])
         for source in self._sources:
             self._move_outputs(source, sent=False)
             self._run("DROP SCHEMA {} CASCADE", source)
@@ -70,7 +70,7 @@ class Move:
             " ORDER BY seq"
         )
         for target, own in keys.items():
-            self._run(copy, target, source, parameters=[own, BusSink.name, sent])
+            self._run(copy, target, source, parameters=[own, MqttSink.name, sent])
 
     def _move_shared(self) -> None:
         parts: dict[tuple[int, str], dict[str, Any]] = defaultdict(dict)
@@ -96,5 +96,5 @@ class Move:
 
     def _shard_of(self, channel: str, name: str) -> int:
         """`name` is that of a group or a line on their channels, and else an asset's."""
-        whole = self._assemblies.get(channel, {}).get(name)
-        return self._new.shard_of(whole.members[0] if whole else name)
+        assembly = self._assemblies.get(channel, {}).get(name)
+        return self._new.shard_of(assembly.members[0] if assembly else name)

@@ -15,12 +15,12 @@ from twin.config import Config
 from twin.models.mission.settings import MissionSettings
 from twin.runtime.cluster.envelopes import packed, unpacked
 from twin.runtime.shard.feeds import Feeds
-from twin.runtime.shard.scope import INPUTS, Addressed, Scope
+from twin.runtime.shard.scope import INPUTS, AddressedMessage, Scope
 from twin.runtime.store.base import FEED
 
 
 @dataclass(frozen=True)
-class Rules:
+class PlacementRules:
     """All of a configuration that placement depends on. When it changes, the assets are moved."""
 
     shards: int
@@ -62,11 +62,11 @@ class Rules:
 class Placement:
     """`generation` counts the times that the assets have been placed anew."""
 
-    def __init__(self, config: Config, rules: Rules, generation: int) -> None:
+    def __init__(self, config: Config, rules: PlacementRules, generation: int) -> None:
         self.config, self.rules, self.generation = config, rules, generation
         self.shards, self.listed = range(rules.shards), frozenset(rules.listed)
         self.shard_of = lru_cache(2**20)(self._shard_of)
-        self._whole, self._feeds = Scope(config), Feeds(config, {})
+        self._full_scope, self._feeds = Scope(config), Feeds(config, {})
 
     def _shard_of(self, asset: str) -> int:
         leaders = self.rules.leaders
@@ -80,7 +80,7 @@ class Placement:
         """Of one whose assets stay together."""
         return self.shard_of(f"_{name}")
 
-    def shards_of(self, entry: Addressed) -> Iterable[int]:
+    def shards_of(self, entry: AddressedMessage) -> Iterable[int]:
         """A feed's message goes to all, unless its topic tells whose it is."""
         asset, channel, _, _ = entry
         if channel not in INPUTS:
@@ -99,13 +99,15 @@ class Placement:
         """Envelopes for the shards that need these messages, and have not had them directly."""
         by_shard = defaultdict(list)
         for message in messages:
-            entries = (x for x in self._whole.addressed([message]) if not self.goes_directly(x))
+            entries = (
+                x for x in self._full_scope.addressed([message]) if not self.goes_directly(x)
+            )
             for shard in {shard for entry in entries for shard in self.shards_of(entry)}:
                 by_shard[shard].append(message)
         for shard, own in by_shard.items():
             yield from (Message(self.inbox(shard), envelope) for envelope in packed(own))
 
-    def goes_directly(self, entry: Addressed) -> bool:
+    def goes_directly(self, entry: AddressedMessage) -> bool:
         asset, channel, _, _ = entry
         return channel in INPUTS and asset in self.listed
 
@@ -132,17 +134,17 @@ class ShardScope(Scope):
     def has_profile(self, name: str) -> bool:
         return self._placement.shard_of_profile(name) == self._shard
 
-    def addressed(self, messages: Iterable[Message]) -> Iterator[Addressed]:
+    def addressed(self, messages: Iterable[Message]) -> Iterator[AddressedMessage]:
         return super().addressed(unpacked(messages, self._inbox))
 
 
-def routes(config: Config) -> bool:
+def needs_router(config: Config) -> bool:
     """Whether there are messages that no shard can subscribe to by itself."""
     return bool(config.patterns or config.feeds)
 
 
 def router_filters(config: Config) -> list[str]:
-    routed = Scope(config).filters if routes(config) else []
+    routed = Scope(config).filters if needs_router(config) else []
     return disjoint([*routed, marker_topic(config, config.mqtt.client_id)])
 
 

@@ -20,7 +20,7 @@ class Router:
 
     def __init__(self, placement: Placement, session: Session) -> None:
         self._placement, self._session = placement, session
-        self.subscribed, self.retry, self.load = False, Retry("router"), OverloadDetector()
+        self.subscribed, self.retry, self.overload = False, Retry("router"), OverloadDetector()
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -33,7 +33,7 @@ class Router:
     def _serve(self, bus: Connection, stop: threading.Event) -> None:
         if not bus.resumed:  # the broker has forgotten the shards too, so let them come back first
             stop.wait(_REJOINING)
-        self.load = OverloadDetector()
+        self.overload = OverloadDetector()
         try:
             with Connection(bus.broker) as out:
                 while not stop.is_set():
@@ -41,12 +41,12 @@ class Router:
                     out.publish(self._placement.forwards(messages))
                     out.settle()
                     bus.acknowledge(messages)
-                    self.load.observe(len(messages), bus.waited, cut_short=bus.backlogged)
+                    self.overload.observe(len(messages), bus.waited, cut_short=bus.backlogged)
                     if bus.settled and not self.subscribed:
                         self._session.confirm()
                         self.subscribed = True
                         self.retry.succeeded()
         finally:
-            self.subscribed, self.load = False, OverloadDetector()
+            self.subscribed, self.overload = False, OverloadDetector()
             with suppress(BrokerError):
                 bus.publish([self._session.status("offline")])

@@ -25,7 +25,7 @@ _GLANCE, _PATIENCE, _LONGEST = 8.0, 35.0, 600.0  # seconds to wait for an answer
 _LATE, _HUNG = 5.0, 60.0  # seconds without a status, until it is away; until it is restarted
 
 
-class Remote:
+class ShardProxy:
     """One thread polls it. Any may ask."""
 
     def __init__(self, number: int, *arguments: object) -> None:
@@ -41,7 +41,7 @@ class Remote:
         self.status: dict[str, Any] = {"health": None, "fault": None}
         self._asked, self._question = time.monotonic(), self.actor.status.remote(True)
 
-    def poll(self, *, held_up: bool) -> None:
+    def poll(self, *, router_is_behind: bool) -> None:
         """Take its latest status and its log, without waiting."""
         silence = time.monotonic() - self._asked
         if ray.wait([self._question], timeout=0)[0]:
@@ -59,12 +59,12 @@ class Remote:
             if silence > _LATE:
                 self._lose("it does not answer")
             return
-        self._asked, self._question = time.monotonic(), self.actor.status.remote(held_up)
+        self._asked, self._question = time.monotonic(), self.actor.status.remote(router_is_behind)
 
-    def begin(self, method: str, *arguments: object) -> Callable[[float], Any]:
+    def ask(self, method: str, *arguments: object) -> Callable[[float], Any]:
         """Ask, and return what waits so many seconds for the answer."""
         if self.status["health"] is None:
-            raise ConnectionError(self.absence)
+            raise ConnectionError(self.absence_reason)
         question = self.actor.ask.remote(method, *arguments)
 
         def answer(timeout: float) -> Any:
@@ -77,7 +77,7 @@ class Remote:
         return answer
 
     @property
-    def absence(self) -> str:
+    def absence_reason(self) -> str:
         return f"shard {self.number} is away: {self.status['fault'] or 'it is starting'}"
 
     def _restart(self) -> None:
@@ -90,32 +90,32 @@ class Remote:
         self.status = {"health": None, "fault": fault}
 
 
-class Shards:
+class ClusterFleet:
     """A list for programs is whole or refused. The pages get what there is, and are told so."""
 
     def __init__(self) -> None:
-        self.remotes: list[Remote] = []
+        self.proxies: list[ShardProxy] = []
         self._placement: Placement | None = None
 
     def start(self, placement: Placement, tables: dict[str, Any], path: str) -> None:
-        self.remotes = [Remote(n, tables, path, placement.generation) for n in placement.shards]
+        self.proxies = [ShardProxy(n, tables, path, placement.generation) for n in placement.shards]
         self._placement = placement
 
     def stop(self) -> None:
-        present = [each for each in self.remotes if each.status["health"]]
+        present = [each for each in self.proxies if each.status["health"]]
         ray.wait([x.actor.stop.remote() for x in present], num_returns=len(present), timeout=60)
         for _ in range(2):  # for their last lines
             time.sleep(0.1)
-            for remote in present:
-                remote.poll(held_up=True)
+            for proxy in present:
+                proxy.poll(router_is_behind=True)
 
     def ask_owner(self, method: str, asset: str, *arguments: object) -> Any:
-        owner = self.remotes[self._started().shard_of(asset)]
-        return owner.begin(method, asset, *arguments)(_PATIENCE)
+        owner = self.proxies[self._started().shard_of(asset)]
+        return owner.ask(method, asset, *arguments)(_PATIENCE)
 
-    def glance(self, method: str, *arguments: object) -> list[Any]:
+    def ask_all(self, method: str, *arguments: object) -> list[Any]:
         """The answers of those that give one soon."""
-        return [*self._gather(lambda remote: remote.begin(method, *arguments)).values()]
+        return [*self._gather(lambda proxy: proxy.ask(method, *arguments)).values()]
 
     def states(self) -> dict[str, str]:
         return self._merged("fleet.states")
@@ -123,25 +123,25 @@ class Shards:
     def state(self, asset: str) -> State | None:
         return self.ask_owner("fleet.state", asset)
 
-    def look(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
-        return self.ask_owner("fleet.look", asset, view)
+    def read_twin(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
+        return self.ask_owner("fleet.read_twin", asset, view)
 
     def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
-        return self._merged("fleet.wholes", kind)
+        return self._merged("fleet.assemblies", kind)
 
-    def actions(self) -> Counter[str]:
-        return sum(self.glance("fleet.actions"), start=Counter())
+    def action_counts(self) -> Counter[str]:
+        return sum(self.ask_all("fleet.action_counts"), start=Counter())
 
     def changes(self, cursor: str) -> dict[str, Any]:
         """The cursor is the shards' own, joined. One that is away keeps its place, and its rows."""
         places = dict(enumerate(cursor.split(".")))
-        if whole := not cursor or len(places) != len(self.remotes):
+        if complete := not cursor or len(places) != len(self.proxies):
             places = {}
-        answers = self._gather(lambda x: x.begin("fleet.changes", places.get(x.number, "")))
+        answers = self._gather(lambda x: x.ask("fleet.changes", places.get(x.number, "")))
         places |= {number: answer["cursor"] for number, answer in answers.items()}
         return {
-            "cursor": ".".join(places.get(x.number, "0") for x in self.remotes),
-            "whole": whole,
+            "cursor": ".".join(places.get(x.number, "0") for x in self.proxies),
+            "complete": complete,
             "rows": [row for answer in answers.values() for row in answer["rows"]],
             **{
                 kind: {k: v for each in answers.values() for k, v in each[kind].items()}
@@ -156,14 +156,14 @@ class Shards:
 
     def _merged(self, method: str, *arguments: object) -> dict[str, Any]:
         self._started()
-        answers = [remote.begin(method, *arguments) for remote in self.remotes]
+        answers = [proxy.ask(method, *arguments) for proxy in self.proxies]
         return dict(sorted(item for answer in answers for item in answer(_LONGEST).items()))
 
-    def _gather(self, begin: Callable[[Remote], Callable[[float], Any]]) -> dict[int, Any]:
+    def _gather(self, begin: Callable[[ShardProxy], Callable[[float], Any]]) -> dict[int, Any]:
         waiting, answers, deadline = {}, {}, time.monotonic() + _GLANCE
-        for remote in self.remotes:
+        for proxy in self.proxies:
             with suppress(ConnectionError):
-                waiting[remote.number] = begin(remote)
+                waiting[proxy.number] = begin(proxy)
         for number, answer in waiting.items():
             with suppress(ConnectionError):
                 answers[number] = answer(max(deadline - time.monotonic(), 0.1))

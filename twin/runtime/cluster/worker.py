@@ -19,7 +19,7 @@ from twin.config import Config
 from twin.config.loading import check_settings
 from twin.runtime.cluster.database import shard_schema
 from twin.runtime.cluster.node import REAL_HOME
-from twin.runtime.cluster.placement import Placement, Rules, ShardScope
+from twin.runtime.cluster.placement import Placement, PlacementRules, ShardScope
 from twin.runtime.daemon.process import Daemon
 from twin.runtime.retry import Retry
 from twin.runtime.store.base import OwnershipError
@@ -44,24 +44,24 @@ class Worker:
         structlog.configure(processors=[structlog.processors.format_exc_info, self._keep])
         self._daemon: Daemon | None = None
         self._epoch: int | None = None
-        self._mistake: str | None = None
+        self._config_error: str | None = None
         self._retry, self._stop = Retry("store"), threading.Event()
         arguments = tables, Path(path), generation, shard
         self._thread = threading.Thread(target=self._live, args=arguments, daemon=True)
         self._thread.start()
 
-    def status(self, held_up: bool) -> dict[str, Any]:
+    def status(self, router_is_behind: bool) -> dict[str, Any]:
         """`held_up` tells it whether messages of its own may be waiting for the router."""
         if daemon := self._daemon:
-            daemon.held_up = held_up
+            daemon.router_is_behind = router_is_behind
         return {
-            "stalled": time.monotonic() - daemon.last_pass if daemon else 0.0,
+            "stalled": time.monotonic() - daemon.last_loop_time if daemon else 0.0,
             "node": socket.gethostname(),
             "pid": os.getpid(),
             "epoch": self._epoch,
             "health": daemon and daemon.health(),
-            "fault": self._mistake or self._retry.fault,
-            "mistake": self._mistake,
+            "fault": self._config_error or self._retry.fault,
+            "config_error": self._config_error,
             "log": [self._log.popleft() for _ in range(len(self._log))],
         }
 
@@ -85,8 +85,8 @@ class Worker:
             self._serve(check_settings(tables, path, Config), generation, shard)
             return
         except UserError as error:
-            self._mistake = str(error)
-            log.error("a shard cannot start", reason=self._mistake)
+            self._config_error = str(error)
+            log.error("a shard cannot start", reason=self._config_error)
         except OwnershipError as error:
             log.warning("a shard is ending, to start afresh", reason=str(error))
         except Exception:
@@ -96,7 +96,7 @@ class Worker:
 
     def _serve(self, config: Config, generation: int, shard: int) -> None:
         assert config.cluster is not None
-        scope = ShardScope(Placement(config, Rules.of(config), generation), shard)
+        scope = ShardScope(Placement(config, PlacementRules.of(config), generation), shard)
         while not self._stop.is_set():
             try:
                 store = PostgresStore(
@@ -104,7 +104,7 @@ class Worker:
                 )
                 with Daemon(scope, store) as daemon:
                     self._retry.succeeded()
-                    daemon.held_up = True
+                    daemon.router_is_behind = True
                     self._daemon, self._epoch = daemon, store.epoch
                     try:
                         daemon.run(self._stop)

@@ -17,11 +17,11 @@ from connectors.mqtt import BrokerError, Connection
 from twin.common.errors import UserError
 from twin.config import Config
 from twin.runtime.daemon.overload import OverloadDetector
-from twin.runtime.daemon.session import RivalError, Session
+from twin.runtime.daemon.session import ClientIdInUseError, Session
 from twin.runtime.daemon.warmup import warm_up
 from twin.runtime.metrics import DaemonMetrics
 from twin.runtime.outbox.sender import Sender
-from twin.runtime.outbox.sinks import BusSink, InfluxSink, Sink
+from twin.runtime.outbox.sinks import InfluxSink, MqttSink, Sink
 from twin.runtime.retry import Retry
 from twin.runtime.shard.scope import Scope
 from twin.runtime.shard.shard import Shard
@@ -47,9 +47,9 @@ class Daemon:
             queue.SimpleQueue()
         )
         self.metrics = DaemonMetrics()
-        self.held_up = False
+        self.router_is_behind = False
         """Set while its messages wait somewhere that it cannot see."""
-        self.last_pass = time.monotonic()
+        self.last_loop_time = time.monotonic()
         """Of its loop, for whoever watches that it does not hang."""
         self._retry = Retry("subscription")
         self._broker: iotcore.Broker | None = None
@@ -63,7 +63,7 @@ class Daemon:
             raise
         self.fleet, self.history = self.shard.fleet, self.shard.history
         self._session = Session(config.mqtt, scope.filters, store)
-        sinks: list[Sink] = [BusSink(config.mqtt, self._session.instance, self.metrics)]
+        sinks: list[Sink] = [MqttSink(config.mqtt, self._session.instance, self.metrics)]
         if config.influx:
             sinks.append(InfluxSink(config.influx, self.metrics))
         self._store.use_sinks([sink.name for sink in sinks])
@@ -71,7 +71,7 @@ class Daemon:
         self._store.on_output = self._wake_senders
 
     @classmethod
-    def alone(cls, config: Config) -> Self:
+    def standalone(cls, config: Config) -> Self:
         return cls(Scope(config), SqliteStore(config.store.path))
 
     def __enter__(self) -> Self:
@@ -97,14 +97,14 @@ class Daemon:
                     self.shard.checkpoint()  # which also shows that the store can be written
                     self._serve(stop)
                 except ConnectionError as error:
-                    if isinstance(error, RivalError) and not self._has_served:
+                    if isinstance(error, ClientIdInUseError) and not self._has_served:
                         raise UserError(str(error)) from None
                     self._wait_out(error, stop)
             systemd.notify("STOPPING=1")
             self.shard.checkpoint()
         log.info("stopped", **self.metrics.totals)
 
-    def report(self, asset: str, payload: bytes) -> Future[str | None]:
+    def submit_event(self, asset: str, payload: bytes) -> Future[str | None]:
         """Hand in an event from any thread. The answer is why it was refused, or None."""
         answer: Future[str | None] = Future()
         self._reports.put((asset, payload, answer))
@@ -127,7 +127,7 @@ class Daemon:
             "totals": dict(self.metrics.totals),
         }
 
-    def timings(self) -> list[Metric]:
+    def histograms(self) -> list[Metric]:
         return [*self.metrics.lag.collect(), *self.metrics.step_time.collect()]
 
     def _wait_out(self, error: ConnectionError, stop: threading.Event) -> None:
@@ -135,10 +135,10 @@ class Daemon:
         systemd.notify("READY=1", "WATCHDOG=1", f"STATUS={error}")
         retry_at = time.monotonic() + self._retry.failed(error)
         while time.monotonic() < retry_at and not stop.wait(_POLL / 2):
-            self.last_pass = time.monotonic()
+            self.last_loop_time = time.monotonic()
             if isinstance(error, BrokerError):
                 with suppress(StoreError):  # the next checkpoint will meet it again
-                    self._do_chores()
+                    self._housekeep()
 
     def _serve(self, stop: threading.Event) -> None:
         """One connection to the broker, for as long as it lasts."""
@@ -146,7 +146,7 @@ class Daemon:
             try:
                 if not connection.resumed:  # the broker has lost our retained messages too
                     self._store.send_states_again()
-                    self.shard.planner.repeat()
+                    self.shard.planner.republish_all()
                 self._overload = OverloadDetector()
                 while not stop.is_set():
                     idle = self._subscribed and not self.shard.has_work
@@ -184,17 +184,17 @@ class Daemon:
                 self.metrics.lag.observe(max(times.now() - last, 0) / times.SECOND)
         self._overload.observe(len(messages), connection.waited, cut_short=connection.backlogged)
         # Behind a backlog, a sensor that seems silent may only be waiting its turn.
-        behind = connection.backlogged or self.held_up or not self._overload.keeps_up
+        behind = connection.backlogged or self.router_is_behind or not self._overload.keeps_up
         if time.monotonic() >= self._next_tick and not behind:
             self.shard.tick(times.now())
             self._next_tick = time.monotonic() + _TICK_PERIOD
-        self._do_chores(len(addressed))
+        self._housekeep(len(addressed))
         return bool(messages)
 
-    def _do_chores(self, batch: int = 0) -> None:
+    def _housekeep(self, batch: int = 0) -> None:
         """All that goes on between batches, with or without a broker."""
         self._check_workers()
-        self.last_pass = time.monotonic()
+        self.last_loop_time = time.monotonic()
         while not self._reports.empty():
             asset, payload, answer = self._reports.get()
             if answer.set_running_or_notify_cancel():
@@ -222,4 +222,6 @@ class Daemon:
             raise RuntimeError("the embedded broker has stopped")
         for sender in self._senders:
             if not sender.is_alive():
-                raise sender.ousted or RuntimeError(f"the {sender.name} sender has stopped")
+                raise sender.ownership_error or RuntimeError(
+                    f"the {sender.name} sender has stopped"
+                )

@@ -9,7 +9,7 @@ from twin.config.tables import Mqtt
 from twin.runtime.store.base import Store
 
 
-class RivalError(BrokerError):
+class ClientIdInUseError(BrokerError):
     """Two daemons under one client id would take turns at the session, and each miss half."""
 
 
@@ -23,10 +23,10 @@ class Session:
         """Connect and ask for the subscriptions. They hold once the connection has settled."""
         mqtt, store = self._mqtt, self._store
         if not mqtt.runs_broker:
-            self.refuse_rival()
+            self.check_client_id_is_free()
         # The session also has the subscriptions of earlier configurations.
         earlier = set(json.loads(store.shared("subscriptions").get("subscriptions", "[]")))
-        store.share("subscriptions", to_json(sorted(earlier | {*self._filters})))
+        store.save_shared("subscriptions", to_json(sorted(earlier | {*self._filters})))
         connection = Connection(
             mqtt.broker, mqtt.client_id, durable=True, will=self.status("offline")
         )
@@ -40,22 +40,22 @@ class Session:
 
         Returns what came meanwhile at QoS 0. All else is left unacknowledged, and will come again.
         """
-        fleeting = []
+        qos0_messages = []
         with self.open() as connection:
             connection.publish([self.status("offline")])
             while not connection.settled:
-                fleeting += [each for each in connection.receive(0.01) if each.receipt is None]
+                qos0_messages += [each for each in connection.receive(0.01) if each.receipt is None]
         self.confirm()
-        return fleeting
+        return qos0_messages
 
     def confirm(self) -> None:
-        self._store.share("subscriptions", to_json(self._filters))
+        self._store.save_shared("subscriptions", to_json(self._filters))
 
     def status(self, status: str) -> Message:
         payload = to_json({"status": status, "instance": self.instance})
         return Message(self._status_topic, payload.encode(), retain=True)
 
-    def refuse_rival(self) -> None:
+    def check_client_id_is_free(self) -> None:
         with Connection(self._mqtt.broker) as probe:
             probe.subscribe(self._status_topic)
             probe.settle()
@@ -64,7 +64,7 @@ class Session:
             messages = probe.receive(0)
         for message in messages:
             if b'"online"' in message.payload and self.instance.encode() not in message.payload:
-                raise RivalError(
+                raise ClientIdInUseError(
                     f"another daemon is online as {self._mqtt.client_id!r}; give this one its own "
                     f"mqtt.client_id. If that one is gone, clear the retained {self._status_topic}"
                 )

@@ -23,7 +23,7 @@ class Sender(threading.Thread):
         self._work = threading.Event()
         self._finishing = threading.Event()
         self._abandoned = False
-        self.ousted: OwnershipError | None = None
+        self.ownership_error: OwnershipError | None = None
         self.retry = Retry(sink.name)
 
     def wake(self) -> None:
@@ -40,7 +40,7 @@ class Sender(threading.Thread):
         try:
             self._drain()
         except OwnershipError as error:
-            self.ousted = error
+            self.ownership_error = error
         except Exception:
             if not self._abandoned:
                 log.exception("a sender has stopped", sink=self.name)

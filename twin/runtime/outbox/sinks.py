@@ -23,7 +23,7 @@ class Sink(Protocol):
     def close(self) -> None: ...
 
 
-class BusSink:
+class MqttSink:
     """Has a connection of its own, so that decisions do not queue behind a backlog of samples."""
 
     name = "mqtt"

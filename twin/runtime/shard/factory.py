@@ -14,7 +14,7 @@ from twin.config import Config
 from twin.models.base import Snapshot
 from twin.models.mission.model import Mission
 from twin.models.mission.settings import MissionSettings
-from twin.models.mission.shared import Brief, Outcome, SharedSurrogate
+from twin.models.mission.shared import SharedSurrogate, UpdateRequest, UpdateResult
 from twin.surrogates.runs import RunLog
 
 log = structlog.get_logger()
@@ -28,7 +28,7 @@ class _SurrogateSlot:
     profile: str
     model: str
     surrogate: SharedSurrogate
-    study: Future[Outcome] | None = None
+    running: Future[UpdateResult] | None = None
     pause: float = 0.0
     not_before: float = 0.0
 
@@ -45,7 +45,7 @@ class TwinFactory:
         config: Config,
         runs: RunLog | None = None,
         saved: Mapping[str, Snapshot] = MappingProxyType({}),
-        serves: Callable[[str], bool] = lambda profile: True,
+        has_profile: Callable[[str], bool] = lambda profile: True,
     ) -> None:
         self._config = config
         self._slots = [
@@ -56,7 +56,7 @@ class TwinFactory:
             )
             for name, profile in config.profiles.items()
             for model, each in profile.models.items()
-            if isinstance(each, MissionSettings) and serves(name)
+            if isinstance(each, MissionSettings) and has_profile(name)
         ]
         self._threads = ThreadPoolExecutor(len(self._slots) or 1, "study")
 
@@ -75,25 +75,25 @@ class TwinFactory:
     def snapshots(self) -> dict[str, Snapshot]:
         return {slot.name: slot.surrogate.snapshot() for slot in self._slots}
 
-    def serves(self, twin: AssetTwin) -> bool:
+    def has_surrogate(self, twin: AssetTwin) -> bool:
         """Whether the twin has a surrogate."""
         return any(slot.profile == twin.profile_name for slot in self._slots)
 
-    def tend(
+    def update_surrogates(
         self, twins: Mapping[str, AssetTwin], now: float, *, wait: bool = False
-    ) -> Iterator["Update"]:
+    ) -> Iterator["AppliedUpdate"]:
         """Start the updates that are wanted, and apply those that are ready."""
         for slot in self._slots:
-            if not slot.study and slot.surrogate.wanted and now >= slot.not_before:
-                brief = slot.surrogate.brief(_members(slot, twins))
-                slot.study = self._threads.submit(_study, slot, brief)
-            if slot.study and (wait or slot.study.done()):
-                outcome, slot.study = slot.study.result(), None
-                yield _apply(slot, outcome, twins, now)
+            if not slot.running and slot.surrogate.wanted and now >= slot.not_before:
+                request = slot.surrogate.prepare_update(_members(slot, twins))
+                slot.running = self._threads.submit(_compute, slot, request)
+            if slot.running and (wait or slot.running.done()):
+                result, slot.running = slot.running.result(), None
+                yield _apply(slot, result, twins, now)
 
 
 @dataclass(frozen=True)
-class Update:
+class AppliedUpdate:
     assets: list[str]
     """Whose twins it may have changed."""
     outputs: list[Output]
@@ -108,31 +108,33 @@ def _members(slot: _SurrogateSlot, twins: Mapping[str, AssetTwin]) -> dict[str, 
     }
 
 
-def _study(slot: _SurrogateSlot, brief: Brief) -> Outcome:
+def _compute(slot: _SurrogateSlot, request: UpdateRequest) -> UpdateResult:
     try:
-        return slot.surrogate.study(brief)
+        return slot.surrogate.compute_update(request)
     except SolverClosedError:
-        return Outcome(brief, brief.fit, fault="the daemon is stopping")
+        return UpdateResult(request, request.fit, fault="the daemon is stopping")
     except Exception as error:
         log.exception("could not update a surrogate", surrogate=slot.name)
-        return Outcome(brief, brief.fit, fault=f"a fault in the daemon ({error!r:.200})")
+        return UpdateResult(request, request.fit, fault=f"a fault in the daemon ({error!r:.200})")
 
 
 def _apply(
-    slot: _SurrogateSlot, outcome: Outcome, twins: Mapping[str, AssetTwin], now: float
-) -> Update:
+    slot: _SurrogateSlot, result: UpdateResult, twins: Mapping[str, AssetTwin], now: float
+) -> AppliedUpdate:
     members = _members(slot, twins)
-    news = slot.surrogate.adopt(outcome, members)
-    if outcome.fault:
-        log.warning("an update failed", surrogate=slot.name, reason=outcome.fault)
-    elif outcome.fit and outcome.fit is not outcome.brief.fit:
-        log.info("updated a surrogate", surrogate=slot.name, runs=len(outcome.fit.life.values))
+    alerts_by_asset = slot.surrogate.apply_update(result, members)
+    if result.fault:
+        log.warning("an update failed", surrogate=slot.name, reason=result.fault)
+    elif result.fit and result.fit is not result.request.fit:
+        log.info("updated a surrogate", surrogate=slot.name, runs=len(result.fit.life.values))
 
-    stuck = slot.surrogate.wanted and (outcome.fit is outcome.brief.fit or outcome.lack)
-    longest = _PAUSE_AFTER_FAILURE if outcome.fault else _PAUSE_WITHOUT_RUNS
+    stuck = slot.surrogate.wanted and (result.fit is result.request.fit or result.no_runs_reason)
+    longest = _PAUSE_AFTER_FAILURE if result.fault else _PAUSE_WITHOUT_RUNS
     slot.pause = min(max(4 * slot.pause, _FIRST_PAUSE), longest) if stuck else 0.0
     slot.not_before = now + slot.pause
     outputs = [
-        out for asset, alerts in news.items() for out in twins[asset].revise(slot.model, alerts)
+        out
+        for asset, alerts in alerts_by_asset.items()
+        for out in twins[asset].revise(slot.model, alerts)
     ]
-    return Update(list(members), outputs)
+    return AppliedUpdate(list(members), outputs)

@@ -21,7 +21,7 @@ from twin.planning.planner import AssemblyPlanner, Kind
 from twin.runtime.metrics import DaemonMetrics
 from twin.runtime.shard.factory import TwinFactory
 from twin.runtime.shard.feeds import Feeds
-from twin.runtime.shard.refusals import Refusals
+from twin.runtime.shard.refusals import RefusalHandler
 from twin.runtime.shard.scope import Scope
 from twin.runtime.shard.summary import FleetSummary
 from twin.runtime.store.base import FEED, Entry
@@ -46,7 +46,7 @@ class Fleet:
         metrics: DaemonMetrics,
     ) -> None:
         self._scope, self._config, self._planner = scope, scope.config, planner
-        self._refusals = Refusals(scope, feeds, metrics)
+        self._refusals = RefusalHandler(scope, feeds, metrics)
         self._factory, self._feeds, self._metrics = factory, feeds, metrics
         self.twins: dict[str, AssetTwin] = {}
         self.applied: dict[str, int] = {}
@@ -67,13 +67,13 @@ class Fleet:
             raise RefusalError(f"no room for {asset}: profiles.{name}.max_assets is reached")
         return self._factory.new_twin(asset)
 
-    def adopt(self, twin: AssetTwin, last_state: State | None = None) -> None:
+    def add(self, twin: AssetTwin, last_state: State | None = None) -> None:
         if twin.asset not in self.twins:
             self.twins[twin.asset] = twin
             self._population[twin.profile_name] += 1
             self._stirred.add(twin.asset)
         if last_state:
-            self._summary.post(twin, last_state)
+            self._summary.update_row(twin, last_state)
 
     def apply(self, entry: Entry) -> str | None:
         """Returns why the entry was refused, if it was."""
@@ -95,7 +95,7 @@ class Fleet:
         self.outputs += answers
         return reason
 
-    def due(self, now: int) -> Iterator[str]:
+    def due_for_tick(self, now: int) -> Iterator[str]:
         """The assets for which the passing of time means something."""
         for asset in self._stirred:
             self._wake_at[asset] = self.twins[asset].wake_at or math.inf
@@ -109,7 +109,7 @@ class Fleet:
     def update_surrogates(self, now: float) -> bool:
         """Start or finish updates. True if one was finished."""
         with self._mutex:
-            updates = list(self._factory.tend(self.twins, now))
+            updates = list(self._factory.update_surrogates(self.twins, now))
             for update in updates:
                 self._collect(update.outputs)
                 self.changed.update(update.assets)
@@ -120,7 +120,7 @@ class Fleet:
     def update_assemblies(self, most: int) -> None:
         """Bring that many groups and lines up to date."""
         with self._mutex:
-            self.outputs += self._planner.tend(self.twins, most)
+            self.outputs += self._planner.update_decisions(self.twins, most)
 
     def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
         """The latest decision of each group, or of each line."""
@@ -147,7 +147,7 @@ class Fleet:
                 log.exception("could not work out a state", asset=asset)
         return texts
 
-    def look(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
+    def read_twin(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
         """What `view` makes of the asset's twin, which holds still meanwhile."""
         with self._mutex:
             return view(self.twins[asset]) if asset in self.twins else None
@@ -158,9 +158,9 @@ class Fleet:
         with self._mutex:
             return self._summary.changes(cursor) | assemblies
 
-    def actions(self) -> Counter[str]:
+    def action_counts(self) -> Counter[str]:
         with self._mutex:
-            return self._summary.actions()
+            return self._summary.action_counts()
 
     def _apply_to(self, asset: str, entry: Entry, read: _Read | None) -> str | None:
         if entry.seq <= self.applied.get(asset, 0):
@@ -172,7 +172,7 @@ class Fleet:
                 twin = self.twins.get(asset) or self.new_twin(asset)
                 dropped = twin.dropped
                 outputs = self._act(twin, entry, read)
-                self.adopt(twin)
+                self.add(twin)
                 if twin.dropped > dropped:
                     self._metrics.warn("dropped_samples", twin.dropped - dropped, asset=asset)
                 if outputs and (decisions := self._collect(outputs)):
@@ -203,7 +203,7 @@ class Fleet:
             outputs = twin.apply_samples(runs, entry.arrival)
             self.last_sample = twin.lifecycle.time
         self._metrics.totals["samples"] += twin.lifecycle.part.samples - before
-        self._summary.hear(twin)
+        self._summary.note_arrival(twin)
         return outputs
 
     def _decode(self, twin: AssetTwin, payload: bytes) -> list[Samples]:
@@ -220,6 +220,6 @@ class Fleet:
         self.outputs += outputs
         states = [output for output in outputs if output.channel == "state"]
         for asset, state in {output.asset: output.body for output in states}.items():
-            self._summary.post(self.twins[asset], state)
-            self._planner.touch(asset)
+            self._summary.update_row(self.twins[asset], state)
+            self._planner.mark_stale(asset)
         return len(states)

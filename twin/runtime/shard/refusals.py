@@ -4,7 +4,7 @@ import hashlib
 
 import structlog
 
-from connectors.formats.sparkplug import UnbornError, rebirth_request
+from connectors.formats.sparkplug import MissingBirthError, rebirth_request
 from connectors.names import check_name
 from connectors.payloads import PayloadError
 from connectors.times import SECOND, format_time
@@ -20,7 +20,7 @@ log = structlog.get_logger()
 _REPEAT_AFTER = 60 * SECOND
 
 
-class Refusals:
+class RefusalHandler:
     """A feed's sender will not change its ways, so it is told only now and then."""
 
     def __init__(self, scope: Scope, feeds: Feeds, metrics: DaemonMetrics) -> None:
@@ -39,7 +39,7 @@ class Refusals:
         if from_feed and not self._scope.owns(asset):
             return reason, []  # another shard has had it too
         self._metrics.warn("refused_messages", asset=asset[:200], reason=reason)
-        outputs = self._ask_for_births(feed, entry) if isinstance(error, UnbornError) else []
+        outputs = self._ask_for_births(feed, entry) if isinstance(error, MissingBirthError) else []
         if not from_feed or self._is_news(f"{entry.asset[:200]} {reason}", entry.arrival):
             outputs.append(_rejection(asset, entry, reason))
         return reason, outputs

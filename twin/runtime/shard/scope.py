@@ -8,7 +8,7 @@ from connectors.topics import disjoint
 from twin.config import Config
 from twin.runtime.store.base import FEED
 
-Addressed: TypeAlias = tuple[str, str, bool, bytes]
+AddressedMessage: TypeAlias = tuple[str, str, bool, bytes]
 """A message as the journal takes it: the asset or topic, the channel, retained, the payload."""
 
 INPUTS = ("samples", "events")
@@ -38,7 +38,7 @@ class Scope:
         """Whether it may own assets of that profile."""
         return True
 
-    def addressed(self, messages: Iterable[Message]) -> Iterator[Addressed]:
+    def addressed(self, messages: Iterable[Message]) -> Iterator[AddressedMessage]:
         """A wide feed also brings our own outputs, which are ignored."""
         topics = self._topics
         for topic, payload, retained, _, _ in messages:

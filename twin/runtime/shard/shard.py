@@ -105,7 +105,7 @@ class Shard:
 
     def tick(self, now: int) -> None:
         """Tell the twins that wait for it what time it is, through the journal like all else."""
-        if due := list(islice(self.fleet.due(now), _TICKS)):
+        if due := list(islice(self.fleet.due_for_tick(now), _TICKS)):
             self.journal([(asset, "tick", False, b"") for asset in due], now)
             self.apply()
 
@@ -145,7 +145,7 @@ class Shard:
         self._save(self._sweep.assets)
 
     def history(self, asset: str) -> History | None:
-        life = self.fleet.look(asset, lambda twin: twin.lifecycle.part.life)
+        life = self.fleet.read_twin(asset, lambda twin: twin.lifecycle.part.life)
         if life is None:
             return None
         texts: dict[str, list[str]] = {kind: self._store.history(asset, kind) for kind in KEPT}
@@ -163,7 +163,7 @@ class Shard:
                 log.warning("an asset stays in the store, unused", reason=str(error))
                 continue
             twin.restore(from_json(saved.snapshot))
-            self.fleet.adopt(twin, from_json(saved.last_state or "null"))
+            self.fleet.add(twin, from_json(saved.last_state or "null"))
             self.fleet.applied[saved.asset] = saved.applied
             if twin.lifecycle.restored_under_other_settings:
                 self.fleet.changed.add(saved.asset)
@@ -181,11 +181,11 @@ class Shard:
                 self.fleet.refuse(
                     None, entry, RefusalError("the daemon died at it again and again")
                 )
-                self._store.forget(entry.seq)
+                self._store.delete_entry(entry.seq)
                 continue
             if number == 0 or (last and entry.seq >= last["seq"]):
                 attempt = {"seq": max(entry.seq, last.get("seq", 0)), "strikes": strikes + 1}
-                self._store.share(
+                self._store.save_shared(
                     "recovery", to_json(last if entry.seq < attempt["seq"] else attempt)
                 )
             self.fleet.apply(entry)

@@ -12,7 +12,7 @@ from twin.common.timebase import SECONDS
 _COARSE = 20 * SECOND  # how closely a row follows the arrival of samples
 
 
-def row_of(twin: AssetTwin, state: State) -> dict[str, Any]:
+def summary_row(twin: AssetTwin, state: State) -> dict[str, Any]:
     """`unit_seconds` is how long a unit of age takes or, for cycles, has taken so far."""
     part, profile, time = twin.lifecycle.part, twin.profile, twin.lifecycle.time
     unit_seconds: float | None = SECONDS.get(profile.time_unit)
@@ -43,10 +43,10 @@ class FleetSummary:
         self._version = 0
         self._rows: dict[str, tuple[int, dict[str, Any]]] = {}
 
-    def post(self, twin: AssetTwin, state: State) -> None:
-        self._put(row_of(twin, state))
+    def update_row(self, twin: AssetTwin, state: State) -> None:
+        self._put(summary_row(twin, state))
 
-    def hear(self, twin: AssetTwin) -> None:
+    def note_arrival(self, twin: AssetTwin) -> None:
         if twin.heard and twin.asset in self._rows:
             _, row = self._rows[twin.asset]
             if twin.heard - (row["heard"] or 0) * SECOND > _COARSE:
@@ -59,11 +59,11 @@ class FleetSummary:
         since = int(version) if known else 0
         return {
             "cursor": f"{self._run}-{self._version}",
-            "whole": not known,
+            "complete": not known,
             "rows": [row for posted, row in self._rows.values() if posted > since],
         }
 
-    def actions(self) -> Counter[str]:
+    def action_counts(self) -> Counter[str]:
         return Counter(row["action"] for _, row in self._rows.values())
 
     def _put(self, row: dict[str, Any]) -> None:

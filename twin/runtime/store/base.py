@@ -137,7 +137,7 @@ class Store(ABC):
             self.on_output()
         return overflow
 
-    def forget(self, seq: int) -> None:
+    def delete_entry(self, seq: int) -> None:
         with self._transaction() as db:
             db.execute("DELETE FROM journal WHERE seq = ?", [seq])
 
@@ -147,7 +147,7 @@ class Store(ABC):
             query = "SELECT * FROM shared WHERE name = coalesce(?, name)"
             return dict(db.execute(query, [name]).fetchall())
 
-    def share(self, name: str, text: str) -> None:
+    def save_shared(self, name: str, text: str) -> None:
         with self._transaction() as db:
             db.execute(_SHARE, [name, text])
 

@@ -64,7 +64,7 @@ def connect(settings: Cluster, schema: str) -> psycopg.Connection[Any]:
         )
         db.commit()
     except psycopg.Error as error:
-        raise StoreError(f"cannot reach {settings.shown_database}: {brief(error)}") from None
+        raise StoreError(f"cannot reach {settings.shown_database}: {first_line(error)}") from None
     return db
 
 
@@ -74,7 +74,7 @@ def create_schema(db: psycopg.Connection[Any], schema: str, tables: str) -> None
     db.execute(tables.encode())
 
 
-def brief(error: psycopg.Error) -> str:
+def first_line(error: psycopg.Error) -> str:
     return str(error).partition("\n")[0]
 
 
@@ -104,7 +104,7 @@ class PostgresStore(Store):
             self._db.commit()
         except psycopg.Error as error:
             self._db.close()
-            raise StoreError(f"cannot take over the store {name}: {brief(error)}") from None
+            raise StoreError(f"cannot take over the store {name}: {first_line(error)}") from None
 
     def close(self) -> None:
         with self._mutex:
@@ -129,7 +129,7 @@ class PostgresStore(Store):
                 yield _Statements(self._db)
                 self._commit(writes)
             except psycopg.OperationalError as error:
-                raise StoreError(f"cannot use the store {self.name}: {brief(error)}") from None
+                raise StoreError(f"cannot use the store {self.name}: {first_line(error)}") from None
             finally:
                 with suppress(psycopg.Error):
                     self._db.rollback()
@@ -151,7 +151,7 @@ class PostgresStore(Store):
                 raise
             self._closed = True
             raise OwnershipError(
-                f"cannot tell whether {self.name} took a commit: {brief(error)}"
+                f"cannot tell whether {self.name} took a commit: {first_line(error)}"
             ) from None
 
 

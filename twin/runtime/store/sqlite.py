@@ -70,7 +70,7 @@ class SqliteStore(Store):
 
     def retire(self, successor: str) -> None:
         """Its twins live on elsewhere, and it must not pass for current."""
-        self.share("retired", json.dumps(successor))
+        self.save_shared("retired", json.dumps(successor))
 
     def rows(self, table: str) -> Iterator[tuple[object, ...]]:
         """For copying a store that nothing else is using."""

@@ -28,7 +28,7 @@ def is_trusted(request: Request, settings: Dashboard) -> bool:
     return hmac.compare_digest(given.encode(), token.encode()) and scheme.lower() == "bearer"
 
 
-def refusal(request: Request, settings: Dashboard) -> JSONResponse | None:
+def refusal_for(request: Request, settings: Dashboard) -> JSONResponse | None:
     """A browser never sends the token by itself, so with one, neither trick below can work."""
     path, host = request.scope["path"], request.headers.get("host", "")
     if settings.token is not None:

@@ -35,7 +35,7 @@ def history_rows(config: Config, asset: str) -> Iterator[tuple[str, str]]:
         yield "Alert", f"{alert['time']} {alert['message']}"
 
 
-def joint_decisions(config: Config) -> Iterator[str]:
+def assembly_decisions(config: Config) -> Iterator[str]:
     for kind in "Group", "Line":
         for decision in _get(config, f"/api/{kind.lower()}s"):
             yield f"{kind} {decision['name']}: {decision['reason']}"
@@ -53,7 +53,7 @@ def faults(config: Config) -> list[str]:
     return found
 
 
-def report(config: Config, asset: str, event: Event) -> State:
+def send_event(config: Config, asset: str, event: Event) -> State:
     """Send an event over the bus, where it waits if the daemon is away. Returns the new state."""
     topics = config.mqtt.topics
     payload = json.dumps({"id": event.id} | event.model_dump(exclude_none=True))
