@@ -1,4 +1,4 @@
-"""An S-N curve with its scatter, fitted to fatigue tests."""
+"""Fitting an S-N curve and its scatter to the results of fatigue tests."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,20 @@ from twin.life.field import FieldLives
 
 
 class CurveFit(NamedTuple):
+    """The parameters of a fitted Basquin curve, each with its confidence interval."""
+
     coefficient: Estimate
     exponent: Estimate
     scatter: Estimate
-    """The standard deviation of ln(life), which is that of ln(damage at failure)."""
+    """The standard deviation of ln(life). That of ln(damage at failure) is the same."""
 
 
 def fit_basquin(amplitudes: Floats, lives: FieldLives, confidence: float = 0.95) -> CurveFit:
-    """The median curve, with lognormal lives. A run-out counts as outlasting its cycles."""
+    """Fit the median Basquin curve by maximum likelihood, assuming lognormal lives.
+
+    `amplitudes` holds the stress amplitude of each entry of `lives`, which are in cycles. A run-out
+    (a test that was stopped before failure) counts as a life longer than its cycles.
+    """
     lack = "it takes three failures at least, at two different stresses, and not all on one line"
     failures = lives.counts @ lives.failed
     if failures < 3 or not np.ptp(amplitudes[lives.failed]):

@@ -16,9 +16,9 @@ BINS = 32
 
 @dataclass(frozen=True, slots=True)
 class Histogram:
-    """Cycles, and the damage they did, by stress range (rows) and mean stress (columns).
+    """The cycles and their damage, by stress range (rows) and mean stress (columns).
 
-    A bin holds its lower edge.
+    A value on the edge between two bins belongs to the upper bin.
     """
 
     range_edges: Floats
@@ -28,10 +28,11 @@ class Histogram:
 
 
 class CycleBins:
-    """Bins whose width is a power of two, and doubles when the signal outgrows them.
+    """Collects cycles in bins whose width doubles whenever the signal no longer fits.
 
-    Doubling merges whole bins, so each cycle stays in the bin that its exact values belong to.
-    Means are stored modulo BINS, which lets their window slide without moving any.
+    The width is a power of two. Doubling merges whole bins, so each cycle stays in the bin that its
+    exact values belong to. The index of a mean is stored modulo BINS, so that the span of the means
+    can shift without moving any data.
     """
 
     def __init__(self) -> None:
@@ -40,11 +41,13 @@ class CycleBins:
         self._low = self._high = 0.0
 
     def add(self, cycles: Cycles, damage: Floats) -> None:
+        """Add some cycles, given the damage that each of them did."""
         self._width, self._low, self._high = _add(
             cycles.rows, damage, self._cells, self._width, self._low, self._high
         )
 
     def histogram(self) -> Histogram:
+        """Return a copy of the bins, with their edges."""
         width = self._width or 1.0
         first = math.floor(self._low / width)
         cells = np.roll(self._cells, -(first % BINS), axis=1)
@@ -52,6 +55,7 @@ class CycleBins:
         return Histogram(edges * width, (first + edges) * width, cells[..., 0], cells[..., 1])
 
     def snapshot(self) -> dict[str, Any]:
+        """Return the state as plain data. Empty bins are left out."""
         cells = self._cells.reshape(-1, 2)
         used = np.flatnonzero(cells[:, 0])
         return {
@@ -64,6 +68,7 @@ class CycleBins:
         }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Continue from the state that `snapshot` returned."""
         self._width, self._low, self._high = snapshot["width"], snapshot["low"], snapshot["high"]
         cells = self._cells.reshape(-1, 2)
         cells[:] = 0

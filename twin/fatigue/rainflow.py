@@ -1,4 +1,4 @@
-"""Streaming rainflow counting after ASTM E1049, on exact values."""
+"""Streaming rainflow counting as in ASTM E1049, on exact values and without bins."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from twin.common.arrays import Floats, positive
 
 RESIDUE_CAPACITY = 1024
 LARGEST_SAMPLE = 1e100
-"""Beyond this a sample is no measurement, and counts as missing like NaN."""
+"""A sample of larger magnitude cannot be a real measurement. It counts as missing, like NaN."""
 
 _SNAPSHOT_VERSION = 1
 _DOUBLE = np.dtype(np.float64)
 
-# A full residue folds its last three ranges into one, which ends at this point.
+# When the residue is full, its last three ranges are merged into one that ends at this index.
 _FOLD = RESIDUE_CAPACITY - 3
 
 
@@ -26,31 +26,46 @@ class Cycles:
     """Counted cycles, in the unit of the samples."""
 
     rows: Floats
-    """A row a cycle: the two turning points, then the count (1, or 0.5 for a half cycle)."""
+    """One row for each cycle: its two turning points, then its count (1, or 0.5 for a half)."""
 
     @property
     def ranges(self) -> Floats:
+        """The range of each cycle, from valley to peak."""
         return np.abs(self.rows[:, 1] - self.rows[:, 0])
 
     @property
     def means(self) -> Floats:
+        """The mean of each cycle, halfway between valley and peak."""
         return (self.rows[:, 0] + self.rows[:, 1]) / 2
 
     @property
     def counts(self) -> Floats:
+        """The count of each cycle: 1 for a full cycle and 0.5 for a half cycle."""
         return self.rows[:, 2]
 
 
 class RainflowCounter:
-    """Counts the cycles of a signal that arrives in pieces.
+    """Counts the rainflow cycles of a signal that arrives in pieces.
 
-    The result never depends on where the pieces were cut. A sample that is NaN or infinite is
-    skipped and counted in `missing`. Reversals smaller than `gate` are taken for noise.
+    The result never depends on where the pieces were cut.
 
-    Memory is bounded. Only an oscillation that dies away for over a thousand reversals fills the
-    residue, and its smallest ranges are then counted early, as the half cycles they are so far.
-    That is exact until a larger swing follows, and then off by at most one cycle of that size.
+    Memory is bounded, because the residue (the ranges that are still open) holds at most 1,024
+    turning points. Only an oscillation that dies away for that many reversals can fill it. Its
+    smallest ranges are then counted early, as half cycles. The count stays exact until a larger
+    swing follows, and is then wrong by at most one cycle of that small size.
 
+    Parameters
+    ----------
+    gate
+        Reversals smaller than this are ignored as noise. It is in the unit of the samples.
+
+    Attributes
+    ----------
+    missing
+        The number of samples that were skipped because they were NaN or infinite.
+
+    Examples
+    --------
     >>> counter = RainflowCounter()
     >>> counter.update([0, 10, 4]).ranges
     array([], dtype=float64)
@@ -59,18 +74,33 @@ class RainflowCounter:
     (array([2.]), array([1.]))
     >>> counter.residue().ranges
     array([10.,  9.])
+
+    References
+    ----------
+    ASTM E1049, Standard practices for cycle counting in fatigue analysis.
     """
 
     def __init__(self, *, gate: float = 0.0) -> None:
         self.gate = float(positive("gate", gate, or_zero=True))
         self.missing = 0
-        self._points = np.empty(RESIDUE_CAPACITY)  # open turning points; the last still moves
+        # These are the open turning points. The last one can still move.
+        self._points = np.empty(RESIDUE_CAPACITY)
         self._size = 0
-        self._direction = 0  # of the last range; until there is one, the points are low and high
+        # This is 1 if the last range rises and -1 if it falls. It is 0 before the first range, and
+        # the two points are then the lowest and the highest sample.
+        self._direction = 0
         self._folded = False  # whether the range that ends at _FOLD is already counted
 
     def update(self, samples: ArrayLike) -> Cycles:
-        """Take the next samples, and return the cycles that they close."""
+        """Add the next piece of the signal, and return the cycles that it closes.
+
+        The result has the arrays `ranges`, `means` and `counts`.
+
+        Parameters
+        ----------
+        samples
+            The values in order of time, in any unit.
+        """
         rows, self._size, self._direction, self._folded, missing = _count(
             as_series(samples), self._points, self._size, self._direction, self._folded, self.gate
         )
@@ -78,14 +108,14 @@ class RainflowCounter:
         return Cycles(rows)
 
     def residue(self) -> Cycles:
-        """The ranges still open, as half cycles."""
+        """Return the ranges that are still open, as half cycles. The counter does not change."""
         points = self._points[: self._size if self._direction else 0]
         rows = np.full((max(len(points) - 1, 0), 3), 0.5)
         rows[:, 0], rows[:, 1] = points[:-1], points[1:]
         return Cycles(np.delete(rows, _FOLD - 1, axis=0) if self._folded else rows)
 
     def snapshot(self) -> dict[str, Any]:
-        """The whole state as plain data."""
+        """Return the whole state as plain data, which can be stored as JSON. It omits the gate."""
         return {
             "version": _SNAPSHOT_VERSION,
             "points": self._points[: self._size].tolist(),
@@ -95,7 +125,21 @@ class RainflowCounter:
         }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        """Continue from where `snapshot` was taken."""
+        """Continue from a saved state.
+
+        Parameters
+        ----------
+        snapshot
+            The result of `snapshot()`, from a counter with the same gate.
+
+        Examples
+        --------
+        >>> old, new = RainflowCounter(), RainflowCounter()
+        >>> _ = old.update([0, 10, 4])
+        >>> new.restore(old.snapshot())
+        >>> new.update([6, 1]).ranges
+        array([2.])
+        """
         if snapshot["version"] != _SNAPSHOT_VERSION:
             raise ValueError(f"cannot read a counter's snapshot of version {snapshot['version']}")
         self._size = len(snapshot["points"])
@@ -106,6 +150,7 @@ class RainflowCounter:
 
 
 def as_series(samples: ArrayLike) -> Floats:
+    """Return the samples as a contiguous 1-D array of floats, or raise a ValueError."""
     series = np.ascontiguousarray(samples, _DOUBLE)
     if series.ndim != 1:
         raise ValueError(f"samples must be one series, not an array of shape {series.shape}")
@@ -114,10 +159,10 @@ def as_series(samples: ArrayLike) -> Floats:
 
 @njit(cache=True)
 def _extremes(samples: Floats) -> tuple[Floats, int]:
-    """Both ends and every turning point, and the number of missing samples.
+    """Return the turning points together with both ends, and the number of missing samples.
 
-    Whether a noisy signal turns cannot be predicted, so this is written without a branch on it,
-    in simple passes that the compiler vectorises.
+    The processor cannot predict where a noisy signal turns, so this code does not branch on that.
+    It uses simple passes that the compiler can vectorise.
     """
     missing = 0
     for row in range(len(samples)):
@@ -172,7 +217,7 @@ def _count(
             rows[found, 2] = 0.5 if size == 3 or (folded and size - 2 == _FOLD) else 1.0
             found += 1
             folded = folded and size - 2 > _FOLD
-            if size == 3:  # the range holds the start of the history, which moves on by one
+            if size == 3:  # This range begins at the first point, so only that point is removed.
                 points[0] = points[1]
                 size = 2
             else:

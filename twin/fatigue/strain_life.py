@@ -1,4 +1,4 @@
-"""Low-cycle fatigue: the life at a strain amplitude."""
+"""Low-cycle fatigue: the number of cycles to failure at a strain amplitude."""
 
 from typing import Annotated
 
@@ -13,11 +13,28 @@ _Exponent = Annotated[Number, Field(lt=0)]
 
 
 class StrainLife(Settings):
-    """Manson-Coffin with Morrow's correction, for which a compressive mean earns no credit.
+    """The Manson-Coffin strain-life curve, with Morrow's mean-stress correction.
 
-    amplitude = (strength_coefficient - mean) / modulus * (2 N) ** strength_exponent
-                + ductility_coefficient * (2 N) ** ductility_exponent
+        amplitude = (strength_coefficient - mean) / modulus * (2 N) ** strength_exponent
+                    + ductility_coefficient * (2 N) ** ductility_exponent
 
+    N is the number of cycles to failure. A compressive mean stress is treated as zero.
+
+    Parameters
+    ----------
+    modulus
+        Young's modulus, in the same unit as the stresses (usually MPa).
+    strength_coefficient
+        The fatigue strength coefficient, in the same unit.
+    strength_exponent
+        The fatigue strength exponent b. It is negative and has no unit.
+    ductility_coefficient
+        The fatigue ductility coefficient, as a plain strain (not in percent).
+    ductility_exponent
+        The fatigue ductility exponent c. It is negative and has no unit.
+
+    Examples
+    --------
     >>> gh4133 = StrainLife(
     ...     modulus=163_000,
     ...     strength_coefficient=1419,
@@ -27,6 +44,10 @@ class StrainLife(Settings):
     ... )
     >>> round(gh4133.cycles_to_failure(strain_amplitude=0.00407135, mean_stress=528.85), 2)
     568.46
+
+    References
+    ----------
+    Dowling, N. E. Mechanical Behavior of Materials, 4th edition.
     """
 
     modulus: Positive
@@ -38,6 +59,16 @@ class StrainLife(Settings):
     def cycles_to_failure(
         self, strain_amplitude: ArrayLike, mean_stress: ArrayLike = 0.0
     ) -> Numbers:
+        """Return the life in cycles at a constant strain amplitude.
+
+        Parameters
+        ----------
+        strain_amplitude
+            Half of the total strain range, as a plain strain (0.004, not 0.4%). It may be an array.
+        mean_stress
+            The mean stress of the cycle, in the unit of `modulus`. It must be below
+            `strength_coefficient`.
+        """
         wanted = np.log(positive("strain_amplitude", strain_amplitude))
         strength = self.strength_coefficient - np.maximum(mean_stress, 0.0)
         if not np.all(strength > 0):
@@ -45,8 +76,8 @@ class StrainLife(Settings):
         elastic, plastic = np.log(strength / self.modulus), np.log(self.ductility_coefficient)
         b, c = self.strength_exponent, self.ductility_exponent
 
-        # In logarithms the curve is convex, so Newton's method climbs to the root from either
-        # term's own life without overshooting.
+        # In logarithms the curve is convex. Newton's method starts from the longer of the lives
+        # that the two terms give alone, and so rises to the root without overshooting.
         reversals = np.maximum((wanted - elastic) / b, (wanted - plastic) / c)
         for _ in range(30):
             strain = np.logaddexp(elastic + b * reversals, plastic + c * reversals)
