@@ -30,6 +30,7 @@ _DATE = re.compile(
 )
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _ZONED = re.compile(r":\d\d([.,]\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$")
+_DURATION = re.compile(r"\d+ days \d\d:\d\d")  # as pandas writes a Timedelta
 _ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
 
 
@@ -68,6 +69,8 @@ class TimeColumnReader:
             numbers = read_numbers(cells, self._decimal)
             epoch = _EXCEL_EPOCH if self._format == "excel" else 0
             times = (numbers - epoch) * _UNITS[self._format]
+        elif self._format == "days and hours":
+            times = _durations(cells)
         else:
             times = _dates(cells, self._format)
             if self._zone and not _ZONED.search(cells[0].strip()):
@@ -102,6 +105,8 @@ class TimeColumnReader:
         first = cells[0].strip()
         if _ISO.match(first):
             return "ISO8601"
+        if _DURATION.match(first):
+            return "days and hours"
         if looks_like_date(first):
             return _guess_date_format(cells)
         if not looks_numeric(first):
@@ -171,6 +176,14 @@ def _dates(cells: Sequence[str], pattern: str) -> NDArray[np.float64]:
     except (ValueError, re.error) as error:
         raise FileError(f"--time-format: {error}") from None
     return _microseconds(dates.tz_localize(None))
+
+
+def _durations(cells: Sequence[str]) -> NDArray[np.float64]:
+    """The microseconds in cells such as "2 days 06:00:00", and NaN for any other cell."""
+    import pandas as pd
+
+    texts = [cell if _DURATION.match(cell.strip()) else "" for cell in cells]
+    return pd.to_timedelta(texts, errors="coerce").to_numpy() / np.timedelta64(1, "us")
 
 
 def _microseconds(dates: Any) -> NDArray[np.float64]:

@@ -32,7 +32,8 @@ class Columns:
 def assign_columns(layout: Layout, signals: Sequence[str], options: FileOptions) -> Columns:
     def chosen(flag: str, name: str) -> int:
         column = layout.find(name)
-        if column is None and name.isdecimal() and 1 <= int(name) <= layout.width:
+        numbered = layout.by_number and name.isdecimal()
+        if column is None and numbered and 1 <= int(name) <= layout.width:
             column = int(name) - 1
         if column is None:
             raise FileError(f"{flag}: there is no column {name!r}; {layout.describe()}")
@@ -83,6 +84,8 @@ def _find_time(layout: Layout, free: Sequence[int]) -> tuple[int, ...]:
     named = sorted((at for at in named if at in firsts), key=lambda at: len(layout.names[at]) < 3)
     dates = [at for at in [*named, *firsts] if looks_like_date(firsts[at])]
     clocks = [at for at in firsts if looks_like_time_of_day(firsts[at])]
+    if layout.time in firsts and (":" in firsts[layout.time] or not clocks):
+        return (layout.time,)
     if dates and clocks and ":" not in firsts[dates[0]]:
         return dates[0], clocks[0]
     moments = [at for at in dates if ":" in firsts[at]]

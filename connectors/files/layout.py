@@ -11,6 +11,9 @@ from connectors.files.clock import looks_like_date
 from connectors.files.numbers import MISSING, looks_numeric
 from connectors.files.options import FileError
 
+HEAD_LINES = 400
+"""A table is judged by this many of its first lines."""
+
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # unlike a spreadsheet's #DIV/0!
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", re.IGNORECASE)
@@ -29,6 +32,12 @@ class Layout:
     preamble: list[list[str]]
     rows: list[list[str]]
     """The first rows of data, for judging what the columns hold."""
+    numeric: frozenset[int] = frozenset()
+    """The columns that were numbers before they were text, and so have a decimal point."""
+    time: int | None = None
+    """The column that is known to hold the time, as a DataFrame's index of times does."""
+    by_number: bool = True
+    """Whether a column may be chosen by its place. It may not if its labels are numbers too."""
 
     def find(self, name: str) -> int | None:
         """The column of that name; or else the one that differs only in case or a unit."""

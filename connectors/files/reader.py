@@ -1,21 +1,24 @@
-"""A table in a file, as chunks of samples."""
+"""A table in a file or a DataFrame, as chunks of samples."""
 
 import csv
 import itertools
+import math
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from connectors.files.clock import TimeColumnReader
 from connectors.files.columns import Columns, assign_columns, unassigned_numeric_columns
-from connectors.files.layout import Layout, find_layout, is_blank, split
+from connectors.files.frames import Frame
+from connectors.files.layout import HEAD_LINES, Layout, find_layout, is_blank, split
 from connectors.files.numbers import (
     CellError,
     decimal_mark,
@@ -28,8 +31,9 @@ from connectors.files.text import open_lines
 from connectors.samples import LAST_CYCLE, PRESENCE, Samples
 
 T = TypeVar("T")
+Source: TypeAlias = Path | Frame
+"""Where a table is read from."""
 
-_HEAD_LINES = 400
 _CHUNK_CELLS = 100_000
 
 
@@ -53,7 +57,7 @@ class Chunk(NamedTuple):
 
 
 def read_file(
-    path: Path,
+    path: Source,
     signals: Sequence[str],
     options: FileOptions,
     *,
@@ -64,10 +68,8 @@ def read_file(
 
     `after` is the time at which the file before this one ended.
     """
-    with _explained(path), path.open("rb", buffering=0) as raw:
-        text = open_lines(raw, options)
-        head = list(itertools.islice(text, _HEAD_LINES))
-        layout = find_layout(head, [options.columns.get(name, name) for name in signals])
+
+    def table_of(layout: Layout) -> _Table:
         columns = assign_columns(layout, signals, options)
         if not columns.signals and PRESENCE not in signals:
             raise FileError(
@@ -75,14 +77,25 @@ def read_file(
                 f"Name one with --column {signals[0]}=NAME_OR_NUMBER"
             )
         columns = columns if cycles else replace(columns, cycle=None)
-        table = _Table(layout, columns, options, after, presence=PRESENCE in signals)
-        for samples, assets in table.read(itertools.chain(head[layout.skip :], text)):
+        return _Table(layout, columns, options, after, presence=PRESENCE in signals)
+
+    if isinstance(path, Frame):
+        with _explained(path):
+            yield from (Chunk(*each, 0) for each in table_of(path.layout).read_frame(path))
+        return
+    with _explained(path), path.open("rb", buffering=0) as raw:
+        text = open_lines(raw, options)
+        head = list(itertools.islice(text, HEAD_LINES))
+        layout = find_layout(head, [options.columns.get(name, name) for name in signals])
+        for samples, assets in table_of(layout).read(itertools.chain(head[layout.skip :], text)):
             yield Chunk(samples, assets, 0 if raw.closed or not raw.seekable() else raw.tell())
 
 
-def read_layout(path: Path, options: FileOptions) -> Layout:
+def read_layout(path: Source, options: FileOptions) -> Layout:
+    if isinstance(path, Frame):
+        return path.layout
     with _explained(path), path.open("rb", buffering=0) as raw:
-        head = list(itertools.islice(open_lines(raw, options), _HEAD_LINES))
+        head = list(itertools.islice(open_lines(raw, options), HEAD_LINES))
         named = [
             options.asset_column,
             options.time,
@@ -92,7 +105,7 @@ def read_layout(path: Path, options: FileOptions) -> Layout:
         return find_layout(head, [name for name in named if name and not name.isdecimal()])
 
 
-def numeric_columns(path: Path, options: FileOptions) -> list[str]:
+def numeric_columns(path: Source, options: FileOptions) -> list[str]:
     """Those that neither tell the asset, the time or the cycle, nor are named in the options."""
     layout = read_layout(path, options)
     with _explained(path):
@@ -100,7 +113,7 @@ def numeric_columns(path: Path, options: FileOptions) -> list[str]:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explained(path: Source) -> Iterator[None]:
     try:
         yield
     except UnicodeError as error:
@@ -124,14 +137,13 @@ class _Table:
         numeric = [*columns.signals.values(), *columns.time]
         others = columns.asset, columns.cycle, columns.event
         self._used = [*numeric, *(at for at in others if at is not None)] or [0]
-        cells = (cell for column in numeric for cell in layout.cells(column))
+        cells = (cell for at in numeric if at not in layout.numeric for cell in layout.cells(at))
         self._decimal = options.decimal or decimal_mark(cells, layout.delimiter)
         heading = " ".join(
             row[at] for row in (layout.names, layout.units) for at in columns.time if at < len(row)
         )
-        self._clock = TimeColumnReader(
-            heading, options.time_format, self._decimal, options.zone, after
-        )
+        mark = self._decimal_in(*columns.time)
+        self._clock = TimeColumnReader(heading, options.time_format, mark, options.zone, after)
         self._interval = (
             None if options.rate or columns.time else _stated_interval(layout, self._decimal)
         )
@@ -160,7 +172,20 @@ class _Table:
         if lines:
             yield self._convert(cells, lines)
 
-    def _convert(self, cells: list[str], lines: list[int]) -> tuple[Samples, list[str] | None]:
+    def read_frame(self, frame: Frame) -> Iterator[tuple[Samples, list[str] | None]]:
+        """Read a frame in chunks as long as a file's.
+
+        Where rows are only counted, an empty one is a sample with missing values. Where a column
+        gives each row's time or asset, an empty row is no sample.
+        """
+        size = math.ceil(_CHUNK_CELLS / len(self._used))
+        labelled = len(self._used) > len(self._columns.signals)
+        for cells, rows in frame.chunks(self._used, size, skip_empty=labelled):
+            yield self._convert(cells, rows, "row iloc[{}]")
+
+    def _convert(
+        self, cells: list[str], lines: list[int], place: str = "line {}"
+    ) -> tuple[Samples, list[str] | None]:
         columns, used = self._columns, self._used
 
         def read(convert: Callable[[list[str]], T], column: int, *joined: int) -> T:
@@ -171,31 +196,38 @@ class _Table:
                 return convert(texts)
             except CellError as error:
                 name = self._layout.names[column] if self._layout.names else column + 1
-                raise FileError(f"line {lines[error.row]}, column {name}: {error}") from None
+                where = place.format(lines[error.row])
+                raise FileError(f"{where}, column {name}: {error}") from None
 
         times = read(self._clock.read, *columns.time) if columns.time else None
         if self._interval:
             times = np.rint((self._rows + np.arange(len(lines))) * self._interval).astype(np.int64)
             self._rows += len(lines)
-        signals = {name: read(self._numbers, at) for name, at in columns.signals.items()}
+        signals = {
+            name: read(partial(read_numbers, decimal=self._decimal_in(at)), at)
+            for name, at in columns.signals.items()
+        }
         if self._presence:
             signals[PRESENCE] = np.ones(len(lines))
         if columns.event is not None:
             signals[FAILED] = read(read_flags, columns.event)
-        cycles = None if columns.cycle is None else read(self._cycles, columns.cycle)
+        cycles = None
+        if columns.cycle is not None:
+            cycles = read(partial(_cycles, decimal=self._decimal_in(columns.cycle)), columns.cycle)
         samples = Samples(signals, times, cycles)
         return samples, None if columns.asset is None else read(_asset_ids, columns.asset)
 
-    def _numbers(self, cells: list[str]) -> NDArray[np.float64]:
-        return read_numbers(cells, self._decimal)
+    def _decimal_in(self, *columns: int) -> str:
+        return "." if self._layout.numeric.intersection(columns) else self._decimal
 
-    def _cycles(self, cells: list[str]) -> NDArray[np.int64]:
-        numbers = self._numbers(cells)
-        valid = (numbers >= 0) & (numbers < LAST_CYCLE) & (numbers == np.floor(numbers))
-        if not valid.all():
-            row = int(valid.argmin())
-            raise CellError(row, f"{cells[row]!r:.40} is not a whole number")
-        return numbers.astype(np.int64)
+
+def _cycles(cells: list[str], decimal: str) -> NDArray[np.int64]:
+    numbers = read_numbers(cells, decimal)
+    valid = (numbers >= 0) & (numbers < LAST_CYCLE) & (numbers == np.floor(numbers))
+    if not valid.all():
+        row = int(valid.argmin())
+        raise CellError(row, f"{cells[row]!r:.40} is not a whole number")
+    return numbers.astype(np.int64)
 
 
 def _stated_interval(layout: Layout, decimal: str) -> float | None:

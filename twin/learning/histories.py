@@ -4,12 +4,11 @@ import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from connectors.files.options import FAILED, FileError, FileOptions
-from connectors.files.reader import numeric_columns, read_file
+from connectors.files.reader import Source, numeric_columns, read_file
 from connectors.samples import RESERVED, Samples
 from connectors.times import SECOND
 from twin.common.arrays import Floats, Integers
@@ -42,7 +41,7 @@ class History:
 
 
 def read_histories(
-    paths: Sequence[Path],
+    paths: Sequence[Source],
     options: FileOptions,
     signals: Sequence[str] | None = None,
     *,
@@ -119,7 +118,7 @@ def check_cycles(histories: Sequence[History]) -> None:
             )
 
 
-def read_truths(path: Path, histories: Sequence[History], options: FileOptions) -> list[float]:
+def read_truths(path: Source, histories: Sequence[History], options: FileOptions) -> list[float]:
     """The life that each history had left: by the asset's column if there is one, or in order."""
     plain = FileOptions(decimal=options.decimal, encoding=options.encoding, rate=1.0)
     keyed = replace(plain, asset_column=options.asset_column)

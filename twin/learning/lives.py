@@ -3,14 +3,13 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from connectors.files.columns import assign_columns, mostly_numbers
 from connectors.files.layout import Layout
 from connectors.files.options import FAILED, FileError, FileOptions
-from connectors.files.reader import read_file, read_layout
+from connectors.files.reader import Source, read_file, read_layout
 from twin.common.arrays import Floats
 from twin.life.field import FieldLives
 
@@ -22,7 +21,7 @@ _AGE = re.compile(r"age|seconds|minutes|hours|days", re.IGNORECASE)
 
 
 def read_lives(
-    path: Path,
+    path: Source,
     options: FileOptions,
     wanted: Mapping[str, str | None],
     count: str | None = None,
@@ -48,7 +47,7 @@ def read_lives(
         name if layout.names.count(name) == 1 else str(at + 1)
         for at, name in enumerate(layout.names or ["?"] * layout.width)
         if name
-        and not taken & {name, str(at + 1)}
+        and not taken & {name, str(at + 1) if layout.by_number else name}
         and layout.cells(at)
         and mostly_numbers(layout.cells(at))
     ]
@@ -76,7 +75,7 @@ def read_lives(
     return FieldLives.of(kept["life"], kept.get(FAILED), kept.get("count"), kept["since"]), kept
 
 
-def with_age_column(path: Path, options: FileOptions) -> FileOptions:
+def with_age_column(path: Source, options: FileOptions) -> FileOptions:
     """Where no column holds a time or a cycle, one that is called "hours" or the like does."""
     layout = read_layout(path, options)
     columns = assign_columns(layout, [], options)

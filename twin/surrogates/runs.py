@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from connectors.files.options import FileError, FileOptions
-from connectors.files.reader import read_file
+from connectors.files.reader import Source, read_file
 from twin.common.arrays import Floats
 from twin.common.errors import UserError
 from twin.fatigue import StrainLife
@@ -90,7 +90,7 @@ def life_of(results: Mapping[str, float], material: StrainLife | None) -> float:
 
 
 def read_runs(
-    paths: Sequence[Path],
+    paths: Sequence[Source],
     inputs: Sequence[str],
     material: StrainLife | None = None,
     *,
