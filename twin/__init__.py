@@ -1,1 +1,3 @@
 """Digital twins of industrial equipment: sensor streams in, replacement decisions out."""
+
+__version__ = "0.1.0"

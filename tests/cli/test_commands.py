@@ -140,3 +140,9 @@ def test_check_points_out_a_signal_that_is_scaled_twice(twin, tmp_path):
     assert "twice" not in twin("check plant.toml").out
     config.write_text(config.read_text().replace("curve =", "scale = 0.21\ncurve ="))
     assert "by 0.21 in feeds.gauges, then by 0.21 in models.fatigue" in twin("check plant.toml").out
+
+
+def test_the_version_is_the_packages(twin):
+    from twin import __version__
+
+    assert twin("--version").out == f"twin {__version__}\n"

@@ -93,6 +93,8 @@ def test_a_lines_first_stage_follows_its_machines_forecasts(tmp_path):
     decision = decided(process, "lines")
     assert (decision["action"], decision["first"]) == ("run", "cut")
     assert [each["scale"] for each in decision["stages"]] == pytest.approx([880, 1020], rel=0.02)
+    for each in decision["stages"]:  # programs may still read the older name
+        assert each["replace_age"] == each["replace_at_age"] > 0
 
     process.take(message({"time": START + 310, "wear": 9.95}, "fan-3"))
     decision = decided(process, "lines", lambda each: each["first"] == "weld")

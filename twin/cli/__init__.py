@@ -4,10 +4,12 @@ import atexit
 import gc
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from connectors.files.options import FileError
+from twin import __version__
 from twin.cli import configure, daemon, files, fit, reliability, simulate, storage, train, trials
 from twin.common.errors import UserError
 
@@ -42,6 +44,24 @@ app.add_typer(train.app, name="train")
 app.add_typer(fit.app, name="fit")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"twin {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
     add_help_option=False,
@@ -54,6 +74,7 @@ def plan(context: typer.Context) -> None:
 
 
 def main() -> None:
+    """Run the command. A user's mistake exits with 2, and a server that is not there with 1."""
     # Our matrices are small, and idle threads that spin would take the time of those that work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage, and none need be collected on the way out.

@@ -22,7 +22,7 @@ def decide_line(line: Line, members: Mapping[str, AssetTwin]) -> dict[str, Any]:
     unready = [each["stage"] for each in stages if not each["ready"]]
     if time is not None and time < max(profile.step, line.notice):
         when = f"in {duration(time, profile.time_unit)}" if time else "now"
-        age = duration(stages[0]["replace_age"], profile.time_unit)
+        age = duration(stages[0]["replace_at_age"], profile.time_unit)
         action, reason = "replace", f"Serve {first} {when}: its best age to replace is {age}."
     elif unready:
         action, reason = (
@@ -50,12 +50,14 @@ def _stage(line: Line, machines: Sequence[AssetTwin | None]) -> dict[str, Any]:
     forecasts = [(state["age"], decision.life) for state, decision in standings if decision.life]
     ready = len(forecasts) == len(machines)
     if not (mortal := [(age, life) for age, life in forecasts if life.mean < math.inf]):
-        return {"ready": ready, **dict.fromkeys(("shape", "scale", "replace_age", "replace_in"))}
+        unknown = "shape", "scale", "replace_at_age", "replace_age", "replace_in"
+        return {"ready": ready, **dict.fromkeys(unknown)}
     plan = plan_stage(mortal, line.preventive_cost, line.failure_cost)
     return {
         "ready": ready,
         "shape": plan.life.shape,
         "scale": plan.life.scale,
-        "replace_age": finite_or_none(plan.age),
+        "replace_at_age": finite_or_none(plan.age),
+        "replace_age": finite_or_none(plan.age),  # the older name, which programs may still read
         "replace_in": finite_or_none(max(plan.age - max(age for age, _ in mortal), 0.0)),
     }

@@ -53,7 +53,7 @@ function lineCard(line) {
   const rows = line.stages.map((stage) => [
     capital(stage.stage),
     soon(stage.replace_in, unit),
-    stage.replace_age == null ? "–" : span(stage.replace_age, unit),
+    stage.replace_at_age == null ? "–" : span(stage.replace_at_age, unit),
     stage.shape == null ? "–" : `${figure(stage.shape)}, ${span(stage.scale, unit)}`,
   ]);
   const columns = ["Stage", "Serve in", "Best age", "Weibull shape, scale"];
