@@ -1,4 +1,4 @@
-"""The configuration file: its tables, and reading it."""
+"""The configuration file: the classes of its tables, and the function that reads it."""
 
 from twin.config.loading import load_config
 from twin.config.profile import Profile

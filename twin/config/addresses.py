@@ -8,7 +8,10 @@ from pydantic import AfterValidator, SecretStr
 
 
 def check_url(url: str, schemes: tuple[str, ...], example: str) -> tuple[str, int | None]:
-    """The host and port of a URL. The URL stays out of any error, as it may hold a secret."""
+    """Return the host and port of a URL, or raise a ValueError that shows the `example`.
+
+    The error never quotes the URL, because the URL may hold a secret.
+    """
     try:
         parts = urlsplit(url)
         host, port = parts.hostname, parts.port
@@ -22,6 +25,7 @@ def check_url(url: str, schemes: tuple[str, ...], example: str) -> tuple[str, in
 
 
 def host_and_port(text: str, example: str) -> tuple[str, int]:
+    """Split "host:port" into its parts, or raise a ValueError that shows the `example`."""
     host, port = check_url(f"//{text}", ("",), example)
     if port is None:
         raise ValueError(f"should have a port, like {example!r}")
@@ -29,6 +33,7 @@ def host_and_port(text: str, example: str) -> tuple[str, int]:
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether the host is "localhost" or a loopback address."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -36,6 +41,7 @@ def is_loopback(host: str) -> bool:
 
 
 def _check_header_value(token: SecretStr) -> SecretStr:
+    """Strip the token, and check that it can be sent in an HTTP header."""
     text = token.get_secret_value().strip()
     if not (text.isascii() and text.isprintable()):
         raise ValueError("should be one line of ASCII")
@@ -46,7 +52,7 @@ Token = Annotated[SecretStr, AfterValidator(_check_header_value)]
 
 
 def check_secret(token: SecretStr) -> SecretStr:
-    """Of a token that is ours to choose."""
+    """Check that a token which the user chooses is long enough, and return it."""
     if len(token) < 16:
         raise ValueError("the token should have at least 16 characters")
     return token

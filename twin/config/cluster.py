@@ -1,4 +1,4 @@
-"""The table that spreads a fleet over machines."""
+"""The `[cluster]` table, which spreads a fleet over several machines."""
 
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -10,16 +10,18 @@ from twin.config.addresses import Token, check_secret, host_and_port
 
 
 class Cluster(Settings):
+    """The settings of a cluster: its number of shards, its database and its Ray head node."""
+
     shards: Annotated[int, Field(ge=1, le=1000)]
     database: SecretStr
     password: SecretStr | None = None
-    """The database's."""
+    """The password of the database."""
     head: str = "127.0.0.1:6379"
-    """Where Ray's head node listens."""
+    """The host and port on which Ray's head node listens."""
     token: Token
-    """Whoever has it can run any program on every node."""
+    """Ray's access token. Anyone who has it can run any program on every node."""
     name: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")] = "twin"
-    """Of its schema in the database, with which those of its shards begin."""
+    """The name of the cluster's database schema, and the prefix of each shard's schema."""
 
     @field_validator("database")
     @classmethod
@@ -38,10 +40,11 @@ class Cluster(Settings):
 
     @property
     def head_address(self) -> tuple[str, int]:
+        """The host and the port of the head node."""
         return host_and_port(self.head, "")
 
     @property
     def shown_database(self) -> str:
-        """Without whatever may be secret."""
+        """The database URL for use in messages, without the parts that may be secret."""
         url = urlsplit(self.database.get_secret_value())
         return f"postgresql://{url.netloc.rpartition('@')[2]}{url.path.rpartition('@')[2]}"

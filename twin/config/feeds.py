@@ -1,4 +1,4 @@
-"""Feeds: a plant's own topics and formats, and what they mean."""
+"""The `[feeds.NAME]` tables, which say how to read a plant's own topics and formats."""
 
 import re
 from functools import cached_property
@@ -13,30 +13,35 @@ from twin.models.base import SignalName
 
 
 class FeedSignal(Conditioning):
+    """Where one signal is found in a feed's messages, and how its raw values are converted."""
+
     field: str | None = None
-    """Where the value is in a message. By default, under the signal's own name."""
+    """The path of the value in a message. The default is the signal's own name."""
     where: dict[str, str] = Field(default_factory=dict)
-    """What levels of the topic, tags or fields must read for the value to be this signal's."""
+    """The text that topic levels, tags or fields must have for a value to belong to this signal."""
 
 
-def _field_alone(value: Any) -> Any:
+def _expand_shorthand(value: Any) -> Any:
+    """Read `signals.stress = "data.value"` as a table that has only `field`."""
     return {"field": value} if isinstance(value, str) else value
 
 
 class Feed(Settings):
+    """One of the plant's own topics, with the format and the meaning of its messages."""
+
     topic: str
-    """With MQTT's wildcards, and with `{name}` for a level that is to be used."""
+    """An MQTT topic filter. `{name}` matches one level and gives it a name for later use."""
     format: Literal["json", "number", "telegraf", "line-protocol", "senml", "sparkplug"] = "json"
     asset: str = "{asset}"
-    """Each `{name}` is a level of the topic, or else a field or tag of the message."""
+    """The asset's id. Each `{name}` is a level of the topic, or else a message field or tag."""
     time: str = "time"
     dt: Positive | str = "dt"
-    """The seconds between the values of a block, or the field that gives them."""
-    signals: dict[SignalName, Annotated[FeedSignal, BeforeValidator(_field_alone)]] = Field(
+    """The seconds between the values of a block, or the name of the field that gives them."""
+    signals: dict[SignalName, Annotated[FeedSignal, BeforeValidator(_expand_shorthand)]] = Field(
         default_factory=dict
     )
     rebirth: bool = False
-    """Whether to ask a Sparkplug node for its births, when an alias is unknown."""
+    """Whether to ask a Sparkplug node to repeat its birth messages when an alias is unknown."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -58,9 +63,10 @@ class Feed(Settings):
 
     @cached_property
     def by_name(self) -> bool:
-        """Whether it also gives signals that `signals` does not list, under their own names."""
+        """Whether signals that `signals` does not list are also read, under their own names."""
         return not self.signals or (self.format == "number" and "signal" in self.pattern.names)
 
     @cached_property
     def pattern(self) -> Pattern:
+        """The parsed `topic`."""
         return Pattern(self.topic)

@@ -1,4 +1,4 @@
-"""Assets that are maintained together: groups, and lines of stages."""
+"""The `[groups.NAME]` and `[lines.NAME]` tables, for assets that are maintained together."""
 
 from collections.abc import Mapping
 from typing import Annotated
@@ -14,10 +14,12 @@ Members = Annotated[list[Name], Field(min_length=1, max_length=100)]
 
 
 class Group(GroupTerms):
+    """Assets that can be renewed on the same visit, and so share the cost of that visit."""
+
     members: Members
 
     def check_members(self, profiles: Mapping[str, Profile]) -> None:
-        """Raise a ValueError unless it can be planned with these members' profiles."""
+        """Raise a ValueError if the group cannot be planned with these members' profiles."""
         self.needed(len(self.members))
         for asset, profile in profiles.items():
             if self.part_cost(profile) < 0:
@@ -29,20 +31,25 @@ class Group(GroupTerms):
                 raise ValueError(f"nothing wears {asset}, so renewing it early could never pay")
 
     def part_cost(self, profile: Profile) -> float:
+        """Return a member's preventive cost, less the group's `visit_cost` and `unit_cost`."""
         return profile.policy.preventive_cost - self.visit_cost - self.unit_cost
 
 
 class Line(Settings):
+    """A production line: stages in series, each with one or more machines."""
+
     stages: Annotated[dict[Name, Members], Field(min_length=1)]
-    """Each with its machines."""
+    """The ids of the machines of each stage, by the stage's name."""
     preventive_cost: Cost
     failure_cost: Cost
     notice: NonNegative = 0.0
 
     @property
     def members(self) -> list[str]:
+        """The ids of the machines of all stages."""
         return [asset for machines in self.stages.values() for asset in machines]
 
     def check_members(self, profiles: Mapping[str, Profile]) -> None:
+        """Raise a ValueError if the line cannot be planned. Only its own costs matter for that."""
         if self.failure_cost <= self.preventive_cost:
             raise ValueError("at a failure_cost no more than preventive_cost, no stage is ever due")

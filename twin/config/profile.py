@@ -1,4 +1,4 @@
-"""A profile: one kind of equipment, how it ages and when it is replaced."""
+"""The `[profiles.NAME]` table: how one kind of equipment ages, and when it is replaced."""
 
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -19,18 +19,75 @@ from twin.policies.spares import Spares
 Name = Annotated[str, AfterValidator(check_name)]
 
 
-_STUCK_STEPS = 2  # fewer than a forecast needs, so that a sensor stuck from the start gives none
-_SILENT_STEPS, _SILENT_AT_LEAST, _SILENT_BY_CYCLE = 2, 300, 86_400  # steps, then seconds
+# This is fewer steps than a forecast needs, so a sensor that is stuck from the start gives no
+# forecast.
+_STUCK_STEPS = 2
+_SILENT_STEPS = 2
+_SILENT_AT_LEAST, _SILENT_BY_CYCLE = 300, 86_400  # seconds
 
 
 class Sensor(Conditioning):
+    """The conversion and the checks for one signal, whatever source its samples come from."""
+
     stuck_after: NonNegative | None = None
-    """How long one value may last. Zero allows any time."""
+    """How long one value may last, in the profile's time unit. Zero allows any time."""
 
 
 class Profile(Settings):
+    """One kind of equipment: its assets, how they age, and when their parts are replaced.
+
+    This is a `[profiles.NAME]` table of the configuration file. Every age, step and rate in it is
+    in `time_unit`, unless its name says seconds. A nested table can be given as a dict. An invalid
+    value raises pydantic's `ValidationError`. docs/configuration.md lists the keys of each model
+    and policy.
+
+    Parameters
+    ----------
+    assets
+        Asset ids, or patterns with `*`, `?` and `[abc]`.
+    time_unit
+        "s", "min", "h", "d" or "cycle". With "cycle", one sample is one cycle.
+    step
+        How often to decide again, in `time_unit`.
+    models
+        One or more health models, by a name of your choice. The part fails when the first does.
+    policy
+        The replacement policy, with its costs.
+    silence
+        What time without data means. With "estimate", its damage is estimated. With "idle", the
+        machine is taken to be at rest.
+    max_gap
+        The longest normal interval between samples, in `time_unit`. By default it is learned.
+    silent_seconds
+        The seconds without data after which a sensor counts as silent. The default is two steps
+        and at least 300 seconds, or one day if age is counted in cycles.
+    reorder_seconds
+        How many seconds late a sample may be and still be put in order.
+    align_seconds
+        How many seconds apart a model's inputs may be and still count as one row.
+    sensors
+        The scale, offset, missing-value codes, valid range and `stuck_after` of each signal.
+    max_assets
+        The most assets that the profile may create.
+    spares
+        The lead time and the costs of spares. If it is given, decisions also say when to order.
+
+    Examples
+    --------
+    >>> from twin.config import Profile
+    >>> curve = {"kind": "basquin", "coefficient": 900, "exponent": -0.1}
+    >>> shaft = Profile(
+    ...     assets=["fan-*"],
+    ...     time_unit="h",
+    ...     step=2,
+    ...     models={"fatigue": {"kind": "stress-life", "signal": "stress", "curve": curve}},
+    ...     policy={"kind": "age-replacement", "preventive_cost": 150, "failure_cost": 1000},
+    ... )
+    >>> shaft.signals, shaft.step_seconds
+    (('stress',), 7200.0)
+    """
+
     assets: Annotated[list[Name], Field(min_length=1)]
-    """Ids, or patterns with `*`, `?` and `[abc]`."""
     time_unit: TimeUnit
     step: Annotated[Positive, Field(ge=1e-6)]
     silence: Literal["estimate", "idle"] = "estimate"
@@ -59,37 +116,42 @@ class Profile(Settings):
 
     @cached_property
     def timebase(self) -> Timebase:
+        """The time unit, the step and the rules for gaps, in the form that the models take."""
         return Timebase(self.time_unit, self.step, self.max_gap, self.silence == "idle")
 
     @cached_property
     def signals(self) -> tuple[str, ...]:
-        """Every signal that one of the models reads."""
+        """The names of all signals that the models read, or `PRESENCE` if they read none."""
         read = {name: None for model in self.models.values() for name in model.signals}
         return tuple(read) or (PRESENCE,)
 
     @cached_property
     def inspected_signals(self) -> tuple[str, ...]:
+        """The names of the signals that an `inspected` event may report."""
         return tuple({name: None for x in self.models.values() for name in x.inspected_signals})
 
     @cached_property
     def wearing(self) -> tuple[str, ...]:
-        """The models whose risk a new part would lower."""
+        """The names of the models whose risk of failure a new part would lower."""
         return tuple(name for name, model in self.models.items() if model.wears)
 
     @cached_property
     def shocks(self) -> Shocks | None:
-        """The most dangerous that a model describes."""
+        """The shock model with the highest rate of fatal shocks, or None if there is none."""
         stated = [model for model in self.models.values() if isinstance(model, Shocks)]
         return max(stated, key=lambda each: each.fatal_rate, default=None)
 
     @cached_property
     def stage_settings(self) -> str:
-        """What a stage's threshold was optimised under, and is void without."""
+        """The spares and shock settings as text.
+
+        A stage's optimised threshold is valid only while this text stays the same.
+        """
         return f"{self.spares} {self.shocks}"
 
     @cached_property
     def required_signals(self) -> tuple[str, ...]:
-        """Those that some model cannot do without."""
+        """The names of the signals that at least one model cannot work without."""
         return tuple(
             name
             for model in self.models.values()
@@ -99,17 +161,17 @@ class Profile(Settings):
 
     @cached_property
     def ages_by_clock(self) -> bool:
-        """Whether time passes for its parts without any sample, as a matter of course."""
+        """Whether the parts normally age by the clock, even when no sample arrives."""
         return not (self.required_signals or self.timebase.by_cycle or self.silence == "idle")
 
     @property
     def shown_signals(self) -> tuple[str, ...]:
-        """For an example of a message."""
+        """The names of the signals to show in an example message."""
         return self.required_signals or tuple(name for name in self.signals if name != PRESENCE)
 
     @cached_property
     def joint_signals(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Those that a model needs in one row, and the optional ones that may go with them."""
+        """The signals that a model needs in one row, and the optional ones that may join them."""
         joint: dict[str, None] = {}
         for model in self.models.values():
             needed = [name for name in model.signals if name not in model.optional_signals]
@@ -121,7 +183,7 @@ class Profile(Settings):
 
     @cached_property
     def stuck_limits(self) -> dict[str, float]:
-        """How long each signal may hold one value, if that is limited."""
+        """How long each signal that has a limit may keep one value, in the time unit."""
         restless = [name for model in self.models.values() for name in model.restless_signals]
         limits = dict.fromkeys([] if self.silence == "idle" else restless, _STUCK_STEPS * self.step)
         limits |= {n: x.stuck_after for n, x in self.sensors.items() if x.stuck_after is not None}
@@ -129,24 +191,31 @@ class Profile(Settings):
 
     @cached_property
     def step_seconds(self) -> float | None:
+        """The length of a step in seconds, or None if age is counted in cycles."""
         return None if self.timebase.by_cycle else self.step * SECONDS[self.time_unit]
 
     @cached_property
     def silence_limit(self) -> float | None:
-        """The seconds after which a sensor counts as silent. An idle machine's never does."""
+        """The seconds without data after which a sensor counts as silent, or None for never.
+
+        Unless `silent_seconds` is set, it is None if silence means idle or if no signal is
+        required.
+        """
         if self.silent_seconds or self.silence == "idle" or not self.required_signals:
             return self.silent_seconds
         step = self.step_seconds
         return max(_SILENT_STEPS * step, _SILENT_AT_LEAST) if step else _SILENT_BY_CYCLE
 
     def conditioned(self, signals: dict[str, Floats]) -> dict[str, Floats]:
+        """Return the signals with each sensor's scale, offset and validity checks applied."""
         return {n: self.sensors[n].apply(x) if n in self.sensors else x for n, x in signals.items()}
 
     def model_of(self, signal: str) -> str:
-        """The first that reads it."""
+        """Return the name of the first model that reads the signal, or else of the first model."""
         readers = (name for name, model in self.models.items() if signal in model.signals)
         return next(readers, next(iter(self.models)))
 
     @cached_property
     def damage_settings(self) -> dict[str, dict[str, Any]]:
+        """For each model, the settings that determine how much damage a sample does."""
         return {name: model.damage_settings for name, model in self.models.items()}

@@ -1,4 +1,4 @@
-"""From the numbers that a sensor sends to the values that they stand for."""
+"""Converting the raw numbers that a sensor sends into physical values."""
 
 from typing import Self
 
@@ -10,12 +10,14 @@ from twin.common.settings import Number, Settings
 
 
 class Conditioning(Settings):
+    """The scale, the offset and the validity checks for one signal's raw values."""
+
     missing: list[Number] = []  # noqa: RUF012 (pydantic copies it)
-    """Codes that stand for no value, as they are sent, in double or single precision."""
+    """The raw codes that mean "no value". They match in double or in single precision."""
     scale: Number = 1.0
     offset: Number = 0.0
     range: tuple[Number, Number] | None = None
-    """The least and most that the value can truly be, after scale and offset."""
+    """The lowest and the highest possible value, after scale and offset are applied."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -24,7 +26,7 @@ class Conditioning(Settings):
         return self
 
     def apply(self, raw: Floats) -> Floats:
-        """NaN for a missing-value code, and for what is out of range."""
+        """Return `raw * scale + offset`, with NaN where a value is missing or out of range."""
         with np.errstate(over="ignore"):
             values = raw * self.scale + self.offset
             for code in self.missing:

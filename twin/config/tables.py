@@ -1,4 +1,4 @@
-"""The tables that say where the daemon listens, connects and stores."""
+"""`Config`, and the tables that say where the daemon listens, connects and stores its data."""
 
 import ssl
 from collections import Counter
@@ -33,8 +33,10 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
 class Tls(Settings):
+    """The `[mqtt.tls]` table: the certificates for the connection to the broker."""
+
     ca: FilePath | None = None
-    """By default, the authorities that the system trusts."""
+    """A file of the certificate authorities to trust. The default is those of the system."""
     certificate: FilePath | None = None
     key: FilePath | None = None
     key_password: SecretStr | None = None
@@ -50,6 +52,7 @@ class Tls(Settings):
         return self
 
     def context(self) -> ssl.SSLContext:
+        """Read the certificate files, and return a new TLS context that uses them."""
         context = ssl.create_default_context(cafile=self.ca)
         if self.certificate:
             password = self.key_password.get_secret_value() if self.key_password else ""
@@ -58,6 +61,8 @@ class Tls(Settings):
 
 
 class Mqtt(Settings):
+    """The `[mqtt]` table: which broker to use, and how to connect to it."""
+
     url: str = "mqtt://127.0.0.1:1883"
     embedded: bool | None = None
     """Whether the daemon runs the broker itself. By default it does unless `url` is given."""
@@ -96,14 +101,17 @@ class Mqtt(Settings):
 
     @property
     def runs_broker(self) -> bool:
+        """Whether the daemon starts the embedded broker."""
         return "url" not in self.model_fields_set if self.embedded is None else self.embedded
 
     @property
     def topics(self) -> Topics:
+        """The topic names under the configured prefix."""
         return Topics(self.prefix)
 
     @property
     def broker(self) -> Broker:
+        """The broker's address and credentials, in the form that a `Connection` takes."""
         url = urlsplit(self.url)
         path = (url.path or "/mqtt") + (f"?{url.query}" if url.query else "")
         secure = self.tls.context if self.tls else ssl.create_default_context
@@ -119,10 +127,14 @@ class Mqtt(Settings):
 
 
 class Store(Settings):
+    """The `[store]` table: the path of the SQLite file."""
+
     path: FilePath = Field(default=Path("twin.db"), validate_default=True)
 
 
 class Dashboard(Settings):
+    """The `[dashboard]` table: the address of the HTTP server, and its access token."""
+
     listen: str = "127.0.0.1:8080"
     token: Token | None = None
 
@@ -142,17 +154,20 @@ class Dashboard(Settings):
 
     @property
     def address(self) -> tuple[str, int]:
+        """The host and the port to listen on."""
         return host_and_port(self.listen, "")
 
     @property
     def url(self) -> str:
-        """Where this machine finds it."""
+        """The URL at which a client on this machine reaches the dashboard."""
         host, port = self.address
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 class Influx(Settings):
+    """The `[influx]` table: the InfluxDB bucket to which outputs are written."""
+
     url: str
     org: str
     bucket: Annotated[str, Field(min_length=1)]
@@ -166,6 +181,49 @@ class Influx(Settings):
 
 
 class Config(Settings):
+    """A whole configuration: the equipment, and where the daemon connects and stores its data.
+
+    `load_config` reads one from a TOML file. Each parameter is a table of that file, and can be
+    given as a dict. Only `profiles` is required. An invalid value raises pydantic's
+    `ValidationError`. docs/configuration.md lists every key with its unit.
+
+    Parameters
+    ----------
+    profiles
+        The kinds of equipment, by name. See `Profile`.
+    mqtt
+        The broker. By default the daemon runs its own, on 127.0.0.1:1883.
+    store
+        The SQLite file. The default is twin.db.
+    dashboard
+        The address and the token of the HTTP server. The default address is 127.0.0.1:8080.
+    influx
+        An InfluxDB bucket to which outputs are also written.
+    cluster
+        The settings for spreading the fleet over several machines.
+    feeds
+        The plant's own topics and formats, by name.
+    groups
+        Sets of assets that can share a maintenance visit, by name.
+    lines
+        Production lines of stages in series, by name.
+
+    Examples
+    --------
+    >>> from twin.config import Config
+    >>> life = {"kind": "weibull", "shape": 2.5, "scale": 4000}
+    >>> bearing = {
+    ...     "assets": ["pump-*"],
+    ...     "time_unit": "h",
+    ...     "step": 24,
+    ...     "models": {"wear": {"kind": "age", "life": life}},
+    ...     "policy": {"kind": "age-replacement", "preventive_cost": 150, "failure_cost": 1000},
+    ... }
+    >>> config = Config(profiles={"bearing": bearing})
+    >>> config.profile_of("pump-7"), config.dashboard.url
+    ('bearing', 'http://127.0.0.1:8080')
+    """
+
     mqtt: Mqtt = Mqtt()
     store: Store = Field(default={}, validate_default=True)
     dashboard: Dashboard = Dashboard()
@@ -216,15 +274,20 @@ class Config(Settings):
 
     @cached_property
     def listed(self) -> dict[str, str]:
-        """Each id or pattern that a profile lists, with the profile's name."""
+        """The name of the profile for each asset id or pattern that a profile lists."""
         return {asset: name for name, each in self.profiles.items() for asset in each.assets}
 
     @cached_property
     def patterns(self) -> dict[str, str]:
+        """The entries of `listed` that are patterns."""
         return {key: name for key, name in self.listed.items() if not set(key).isdisjoint("*?[")}
 
     def profile_of(self, asset: str) -> str:
-        """The name of the profile that lists the asset, or else of the first that matches it."""
+        """Return the name of the asset's profile, or raise a RefusalError if it has none.
+
+        A profile that lists the id itself wins. Otherwise the first one with a matching pattern
+        does.
+        """
         try:
             check_name(asset)
         except ValueError as error:

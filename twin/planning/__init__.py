@@ -1,4 +1,4 @@
-"""Decisions for several assets together, each worked out afresh from its members' latest."""
+"""Decisions for groups and lines, which are computed from their members' latest decisions."""
 
 import hashlib
 from collections.abc import Mapping
@@ -11,7 +11,10 @@ from twin.common.strict_json import to_json
 def with_id_and_time(
     name: str, body: dict[str, Any], members: Mapping[str, AssetTwin]
 ) -> dict[str, Any]:
-    """With its members' latest time, and an id that only the same decision can have again."""
+    """Add the name, the members' latest time and an id to a decision.
+
+    The id is a hash of the content, so only an identical decision has the same id.
+    """
     times = [each.latest.state["time"] for each in members.values()]
     body = {"name": name, "time": max(filter(None, times), default=None), **body}
     return {

@@ -1,4 +1,4 @@
-"""A group's decision: who else to renew, when one member is due."""
+"""A group's decision: which other members to renew when one member is due."""
 
 import math
 from collections.abc import Mapping
@@ -14,27 +14,36 @@ from twin.life import k_out_of_n, series
 from twin.models.gamma import GammaSettings
 from twin.policies import Unit, plan_group
 
-_LIVES = 2000  # simulated in a search
-_UNTIL_OPTIMISED = 0.5  # a threshold
+_SIMULATED_LIVES = 2000  # in each optimisation
+_DEFAULT_THRESHOLD = 0.5  # used until the first optimisation has finished
 
 
 @dataclass(frozen=True)
 class GroupRule:
-    """What the optimiser found, and for what."""
+    """A group's optimised inspection interval and threshold, and the inputs that gave them."""
 
     settings: str
+    """A hash of the settings that were used."""
     lives: list[float]
+    """The median life of a new part at each member."""
     interval: float
     threshold: float | None
-    """None if it never pays to renew a sound member."""
+    """The share of its life that a member must have used to be renewed along with another.
+
+    It is None if renewing a working member never pays.
+    """
     saving_rate: float
 
     def as_data(self) -> dict[str, Any]:
+        """Return the rule as plain data, for the store."""
         return asdict(self)
 
 
 def units_of(group: Group, members: Mapping[str, AssetTwin]) -> list[Unit] | None:
-    """As the optimiser takes them. None until each has a life at its present duty."""
+    """Return the members in the form that the optimiser takes.
+
+    Return None until every member has a finite life forecast for a new part at its current duty.
+    """
     units = []
     for twin in members.values():
         profile, lives = twin.profile, [model.new_life() for model in twin.lifecycle.wearing]
@@ -47,7 +56,8 @@ def units_of(group: Group, members: Mapping[str, AssetTwin]) -> list[Unit] | Non
 
 
 def optimise_group(group: Group, units: list[Unit], settings: str, lives: list[float]) -> GroupRule:
-    plan = plan_group(units, group, lives=_LIVES)
+    """Search for the group's best rule, which is slow. `settings` and `lives` are kept in it."""
+    plan = plan_group(units, group, lives=_SIMULATED_LIVES)
     saving = plan.corrective.cost_rate - plan.best.cost_rate
     return GroupRule(
         settings, lives, plan.best.interval, finite_or_none(plan.best.threshold), saving
@@ -57,6 +67,7 @@ def optimise_group(group: Group, units: list[Unit], settings: str, lives: list[f
 def decide_group(
     group: Group, members: Mapping[str, AssetTwin], rule: GroupRule | None
 ) -> dict[str, Any]:
+    """Return the group's decision as it is published: when to visit, and what to renew then."""
     decisions = {asset: twin.latest.decision for asset, twin in members.items()}
     unit = next(iter(members.values())).profile.time_unit
     first = min(
@@ -68,7 +79,7 @@ def decide_group(
         [x for x in decisions if decisions[x].action == "replace"],
     )
     unready = [x for x in group.members if x not in decisions or decisions[x].action == "wait"]
-    threshold = _UNTIL_OPTIMISED if rule is None else rule.threshold
+    threshold = _DEFAULT_THRESHOLD if rule is None else rule.threshold
     savings = {
         asset: saving
         for asset, twin in members.items()
@@ -93,7 +104,7 @@ def decide_group(
     else:
         action, reason = "run", "Keep running: no member has a replacement planned."
     lives = [each.life for each in decisions.values() if each.life]
-    whole = len(lives) == len(group.members)
+    all_forecast = len(lives) == len(group.members)
     return {
         "time_unit": unit,
         "action": action,
@@ -107,7 +118,9 @@ def decide_group(
         if rule and (group.inspection_cost or group.intervals)
         else None,
         "saving_rate": rule and rule.saving_rate,
-        "remaining_life": summary(k_out_of_n(lives, group.needed(len(lives))) if whole else None),
+        "remaining_life": summary(
+            k_out_of_n(lives, group.needed(len(lives))) if all_forecast else None
+        ),
         "reason": reason,
         "members": {asset: _row(twin) for asset, twin in members.items()},
     }
@@ -116,9 +129,10 @@ def decide_group(
 def _saving(
     group: Group, twin: AssetTwin, visit_in: float, threshold: float | None
 ) -> float | None:
-    """Of renewing it on that visit and not alone; None if it should stay.
+    """Return the saving from renewing a member on that visit, or None if it should stay in service.
 
-    It saves a visit, and loses a share of its service, at what its whole service would have cost.
+    Compared with a later renewal on its own, this saves the cost of a visit but loses part of the
+    member's service. That loss is valued as the same share of the preventive cost.
     """
     state, decision = twin.latest
     if decision.life is None and decision.action != "replace":

@@ -12,6 +12,7 @@ from twin.policies.lines import plan_stage
 
 
 def decide_line(line: Line, members: Mapping[str, AssetTwin]) -> dict[str, Any]:
+    """Return the line's decision as it is published, with its stages in order of urgency."""
     profile = next(iter(members.values())).profile
     stages = [
         {"stage": name, "machines": machines, **_stage(line, [members.get(x) for x in machines])}
@@ -45,7 +46,7 @@ def decide_line(line: Line, members: Mapping[str, AssetTwin]) -> dict[str, Any]:
 
 
 def _stage(line: Line, machines: Sequence[AssetTwin | None]) -> dict[str, Any]:
-    """It is due when its oldest machine reaches the best age."""
+    """Plan one stage. It is due when its oldest machine reaches the best replacement age."""
     standings = [each.latest for each in machines if each]
     forecasts = [(state["age"], decision.life) for state, decision in standings if decision.life]
     ready = len(forecasts) == len(machines)

@@ -1,4 +1,4 @@
-"""Keeping the decisions of groups and lines up with those of their members."""
+"""Updating the decisions of groups and lines when those of their members change."""
 
 import hashlib
 import math
@@ -19,13 +19,14 @@ from twin.planning.line import decide_line
 log = structlog.get_logger()
 
 Kind: TypeAlias = Literal["groups", "lines"]
-_CHANGE = math.log(1.15)  # in a member's life, that calls for another search
+_LIFE_CHANGE = math.log(1.15)  # a larger change in a member's life starts a new optimisation
 
 
 class AssemblyPlanner:
-    """Only the thread that applies samples calls it. Searches run in a thread of their own.
+    """Keeps the decisions of all groups and lines up to date.
 
-    It keeps nothing but what they found, so after a restart it only has to decide again.
+    Only the thread that applies samples may call it. Optimisations run in a separate thread. Only
+    their results are saved, and after a restart the decisions are computed again.
     """
 
     def __init__(self, config: Config, saved: Mapping[str, Any]) -> None:
@@ -45,26 +46,28 @@ class AssemblyPlanner:
         for assembly, assets in self._members.items():
             for asset in assets:
                 self._assemblies[asset].append(assembly)
-        self._stale = dict.fromkeys(self._members)  # in the order in which they became so
+        self._stale = dict.fromkeys(self._members)  # an ordered set, oldest first
 
     def close(self) -> None:
+        """Cancel the waiting optimisations, and wait for the running one to end."""
         self._thread.shutdown(cancel_futures=True)
 
     def mark_stale(self, asset: str) -> None:
-        """The asset has a new decision."""
+        """Note that the asset has a new decision, so its group and its line must be updated."""
         self._stale.update(dict.fromkeys(self._assemblies.get(asset, ())))
 
     def republish_all(self) -> None:
-        """Give every decision again, even if it has not changed."""
+        """Make later updates publish every decision again, even if it has not changed."""
         self.decisions = {"groups": {}, "lines": {}}
         self._stale = dict.fromkeys(self._members)
 
     @property
     def has_work(self) -> bool:
+        """Whether a decision is out of date, or an optimisation has finished."""
         return bool(self._stale) or any(each.done() for each in self._searches.values())
 
     def update_decisions(self, twins: Mapping[str, AssetTwin], most: int) -> list[Output]:
-        """Decide again for that many of those that have waited longest."""
+        """Update the `most` decisions that have waited longest, and return those that changed."""
         for name in [name for name, each in self._searches.items() if each.done()]:
             self._finish(name)
         outputs = []
@@ -75,7 +78,7 @@ class AssemblyPlanner:
                 body = members and with_id_and_time(
                     name, self._decide(kind, name, members), members
                 )
-            except Exception:  # one whole's fault must not stop the daemon
+            except Exception:  # a fault in one group or line must not stop the daemon
                 log.exception("could not decide", kind=kind, name=name)
                 continue
             if body and body != self.decisions[kind].get(name):
@@ -84,6 +87,7 @@ class AssemblyPlanner:
         return outputs
 
     def snapshot(self) -> dict[str, Any]:
+        """Return the optimised rule of each group as plain data."""
         return {name: rule.as_data() for name, rule in self._rules.items()}
 
     def _decide(self, kind: Kind, name: str, members: Mapping[str, AssetTwin]) -> dict[str, Any]:
@@ -113,4 +117,4 @@ class AssemblyPlanner:
 
 
 def _differ(lives: list[float], others: list[float]) -> bool:
-    return any(abs(math.log(a / b)) > _CHANGE for a, b in zip(lives, others, strict=True))
+    return any(abs(math.log(a / b)) > _LIFE_CHANGE for a, b in zip(lives, others, strict=True))

@@ -1,4 +1,4 @@
-"""Draining the outbox to one sink, at that sink's own pace."""
+"""Sending the outbox to one sink, as fast as that sink accepts it."""
 
 import threading
 
@@ -15,7 +15,10 @@ _IDLE = 5.0  # seconds between calls that keep a quiet sink's connection alive
 
 
 class Sender(threading.Thread):
-    """A record leaves the outbox only after the sink has confirmed it, so it may arrive twice."""
+    """A thread that sends the outbox to one sink.
+
+    A record counts as sent only after the sink has confirmed it, so the sink may receive it twice.
+    """
 
     def __init__(self, sink: Sink, store: Store) -> None:
         super().__init__(name=sink.name, daemon=True)
@@ -27,16 +30,18 @@ class Sender(threading.Thread):
         self.retry = Retry(sink.name)
 
     def wake(self) -> None:
+        """Tell the thread that the outbox has new records."""
         self._work.set()
 
     def finish(self, timeout: float) -> None:
-        """Send what can be sent in that time. The rest waits in the outbox for the next start."""
+        """Send for up to `timeout` more seconds. The rest is sent after the next start."""
         self._finishing.set()
         self._work.set()
         self.join(timeout)
         self._abandoned = True
 
     def run(self) -> None:
+        """Send until `finish` is called. Retry while the sink or the store is unreachable."""
         try:
             self._drain()
         except OwnershipError as error:

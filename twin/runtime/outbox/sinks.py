@@ -1,4 +1,4 @@
-"""Where outputs go, and in what shape."""
+"""The destinations of outputs, and the form that outputs take in each."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
@@ -15,16 +15,25 @@ _ASSEMBLIES = "groups", "lines"
 
 
 class Sink(Protocol):
+    """A destination for the records of the outbox."""
+
     name: str
 
     def send(self, records: Sequence[Record]) -> None:
-        """Deliver all the records, or raise ConnectionError. Called with none while idle."""
+        """Deliver all the records, or raise a ConnectionError.
 
-    def close(self) -> None: ...
+        It is also called with no records while the sender is idle, to keep the connection alive.
+        """
+
+    def close(self) -> None:
+        """Close the connection, if there is one."""
 
 
 class MqttSink:
-    """Has a connection of its own, so that decisions do not queue behind a backlog of samples."""
+    """Publishes outputs to the broker.
+
+    It has its own connection, so that decisions do not wait behind a backlog of samples.
+    """
 
     name = "mqtt"
 
@@ -49,7 +58,7 @@ class MqttSink:
             self._connection = None
 
     def _fitting(self, connection: Connection, records: Sequence[Record]) -> Iterator[Message]:
-        """One that the broker will never take must not hold up all that follow."""
+        """Skip messages that are too large for the broker, or they would block all that follow."""
         for message in self._messages(records):
             if connection.fits(message):
                 yield message
@@ -59,7 +68,7 @@ class MqttSink:
     def _messages(self, records: Sequence[Record]) -> Iterator[Message]:
         topics = self._settings.topics
         for asset, channel, body in records:
-            if channel == "command":  # to a Sparkplug node, whose topic stands for the asset
+            if channel == "command":  # a Sparkplug command; `asset` holds its topic
                 yield Message(asset, bytes.fromhex(from_json(body)["payload"]), qos=0)
                 continue
             if channel in _ASSEMBLIES:
@@ -72,6 +81,8 @@ class MqttSink:
 
 
 class InfluxSink:
+    """Writes states, alerts and the decisions of groups and lines to InfluxDB as points."""
+
     name = "influx"
 
     def __init__(self, settings: Influx, metrics: DaemonMetrics) -> None:
@@ -98,7 +109,7 @@ class InfluxSink:
 def _state_points(state: dict[str, Any]) -> Iterator[Point]:
     when = state["time"] or (state["last_event"] or {}).get("time")
     if when is None:
-        return  # loaded from a record that has only cycles
+        return  # the state came from a recording with cycle numbers and no times
     time = parse_time(when)
     tags = {"asset": state["asset"], "profile": state["profile"], "life": str(state["life"])}
     decision = dict(state["decision"])

@@ -1,4 +1,4 @@
-"""Making twins, and keeping up the surrogates that the twins of a profile share."""
+"""Creating twins, and updating the surrogates that the twins of a profile share."""
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,12 +19,15 @@ from twin.surrogates.runs import RunLog
 
 log = structlog.get_logger()
 
-# Seconds before an update that got nowhere is tried again. Each try after a failure costs a call.
+# The seconds to wait before an update that made no progress is tried again. The wait after a
+# failure is long, because each such try uses up a simulator call.
 _FIRST_PAUSE, _PAUSE_WITHOUT_RUNS, _PAUSE_AFTER_FAILURE = 1.0, 30.0, 6 * 3600.0
 
 
 @dataclass
 class _SurrogateSlot:
+    """One shared surrogate, with its running update and the time of its next try."""
+
     profile: str
     model: str
     surrogate: SharedSurrogate
@@ -38,7 +41,11 @@ class _SurrogateSlot:
 
 
 class TwinFactory:
-    """Only the thread that applies samples calls it. Each study has a thread of its own."""
+    """Creates asset twins, and owns the surrogates that they share.
+
+    Only the thread that applies samples may call it. Each surrogate update runs in a thread of its
+    own.
+    """
 
     def __init__(
         self,
@@ -61,11 +68,13 @@ class TwinFactory:
         self._threads = ThreadPoolExecutor(len(self._slots) or 1, "study")
 
     def close(self) -> None:
+        """Stop any running simulator, and wait for the update threads to end."""
         for slot in self._slots:
             slot.surrogate.close()
         self._threads.shutdown()
 
     def new_twin(self, asset: str) -> AssetTwin:
+        """Create a twin with no history, or raise a RefusalError if no profile lists the asset."""
         name = self._config.profile_of(asset)
         shared = {
             each.model: each.surrogate.build() for each in self._slots if each.profile == name
@@ -73,16 +82,20 @@ class TwinFactory:
         return AssetTwin(asset, name, self._config.profiles[name], shared)
 
     def snapshots(self) -> dict[str, Snapshot]:
+        """Return the snapshot of each surrogate, under the name "PROFILE/MODEL"."""
         return {slot.name: slot.surrogate.snapshot() for slot in self._slots}
 
     def has_surrogate(self, twin: AssetTwin) -> bool:
-        """Whether the twin has a surrogate."""
+        """Return whether any of the twin's models uses a shared surrogate."""
         return any(slot.profile == twin.profile_name for slot in self._slots)
 
     def update_surrogates(
         self, twins: Mapping[str, AssetTwin], now: float, *, wait: bool = False
     ) -> Iterator["AppliedUpdate"]:
-        """Start the updates that are wanted, and apply those that are ready."""
+        """Start the updates that are wanted, and apply and yield those that have finished.
+
+        `now` is in seconds. With `wait`, each update is waited for and applied in this call.
+        """
         for slot in self._slots:
             if not slot.running and slot.surrogate.wanted and now >= slot.not_before:
                 request = slot.surrogate.prepare_update(_members(slot, twins))
@@ -94,8 +107,10 @@ class TwinFactory:
 
 @dataclass(frozen=True)
 class AppliedUpdate:
+    """The effect of a finished surrogate update on the twins."""
+
     assets: list[str]
-    """Whose twins it may have changed."""
+    """The assets whose twins may have changed."""
     outputs: list[Output]
 
 

@@ -1,4 +1,4 @@
-"""From a message on any topic to the samples of assets."""
+"""Decoding the messages of the plant's own topics into samples of assets."""
 
 import re
 from collections import defaultdict
@@ -29,12 +29,17 @@ _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
 class Feeds:
+    """Decodes messages as the `[feeds]` tables say. `births` is the saved Sparkplug state."""
+
     def __init__(self, config: Config, births: dict[str, Any]) -> None:
         self._config = config
         self.sparkplug = Sparkplug(births)
 
     def asset_of(self, name: str, topic: str) -> str:
-        """As far as the topic tells it, for answering a message that cannot be read."""
+        """Return the asset's id if the topic alone gives it, or else "".
+
+        This tells whom to answer when the message itself cannot be read.
+        """
         feed = self._config.feeds.get(name)
         levels = feed.pattern.match(topic) if feed else None
         try:
@@ -45,9 +50,13 @@ class Feeds:
     def decode(
         self, name: str, topic: str, payload: bytes, arrival: int
     ) -> dict[str, Callable[[], list[Samples]]]:
-        """For each asset, what gives its samples, so that one's bad value is refused alone.
+        """Decode a message of the feed `name`.
 
-        A shared topic carries much else, so the whole is refused only if nothing in it is of use.
+        Return a function for each asset that gives its samples.
+
+        The functions are separate so that one asset's bad value does not affect the other assets. A
+        shared topic also carries unrelated data, so the message as a whole is refused only if none
+        of it can be used.
         """
         feed = self._config.feeds.get(name)
         levels = feed.pattern.match(topic) if feed else None
@@ -56,7 +65,7 @@ class Feeds:
         check_size(payload)
         items: dict[str, list[dict[str, Any]]] = defaultdict(list)
         profiles: dict[str, Profile] = {}
-        useless = "the message holds no reading"
+        reason = "the message holds no reading"
         for reading in self._read(feed, levels, topic, payload, arrival):
             try:
                 asset = _asset(feed, levels, reading)
@@ -64,9 +73,9 @@ class Feeds:
                     profiles[asset] = self._config.profiles[self._config.profile_of(asset)]
                 items[asset] += [_item(feed, levels, reading, profiles[asset])]
             except (RefusalError, PayloadError) as error:
-                useless = str(error)
+                reason = str(error)
         if not any(items.values()) and (feed.format != "sparkplug" or _is_birth(topic)):
-            raise RefusalError(useless)
+            raise RefusalError(reason)
         return {a: partial(_samples, feed, its, profiles[a]) for a, its in items.items() if its}
 
     def _read(
@@ -109,13 +118,13 @@ def _asset(feed: Feed, levels: Mapping[str, str], reading: Reading) -> str:
 def _item(
     feed: Feed, levels: Mapping[str, str], reading: Reading, profile: Profile
 ) -> dict[str, Any]:
-    """The reading as a sample or block of our own JSON."""
+    """Convert the reading to a sample or a block in the daemon's own JSON format."""
     if reading.time is ABSENT:
         raise PayloadError(f"there is no time at {feed.time!r}")
     paths = {name: name for name in profile.signals if feed.by_name and name not in feed.signals}
     for name, each in feed.signals.items():
-        meant = all(_tag(key, levels, reading) == text for key, text in each.where.items())
-        if meant and name in profile.signals:
+        matches = all(_tag(key, levels, reading) == text for key, text in each.where.items())
+        if matches and name in profile.signals:
             paths[name] = each.field or name
     if not paths:
         raise PayloadError("the message holds no signal of the asset's profile")
@@ -133,7 +142,7 @@ def _item(
 
 
 def _unquoted(value: Any) -> Any:
-    """Many gateways send every number as text."""
+    """Convert text to a number where possible, because many gateways send every number as text."""
     try:
         return float(value) if isinstance(value, str) else value
     except ValueError:

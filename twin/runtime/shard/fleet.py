@@ -1,4 +1,4 @@
-"""A shard's twins in memory: what each journal entry does to them, and what others may see."""
+"""A shard's twins in memory. Journal entries are applied to them, and other threads read them."""
 
 import math
 import threading
@@ -35,7 +35,11 @@ _RETAINED = "a retained {} comes again on every connection, so it needs {} to ac
 
 
 class Fleet:
-    """One thread changes it, and takes its `outputs`. Any thread may use the methods that look."""
+    """The twins of one shard.
+
+    One thread changes the twins and takes the `outputs`. Any thread may call the methods that only
+    read: `assemblies`, `assets`, `state`, `states`, `read_twin`, `changes` and `action_counts`.
+    """
 
     def __init__(
         self,
@@ -50,33 +54,36 @@ class Fleet:
         self._factory, self._feeds, self._metrics = factory, feeds, metrics
         self.twins: dict[str, AssetTwin] = {}
         self.applied: dict[str, int] = {}
-        """For each twin, the last entry that it has had."""
+        """For each asset, the sequence number of the last journal entry applied to its twin."""
         self.changed: set[str] = set()
+        """The assets whose twins have changed since they were last saved."""
         self.outputs: list[Output] = []
         self.last_sample: int | None = None
         self._mutex = threading.Lock()
         self._population: Counter[str] = Counter()
-        self._states: dict[str, State] = {}  # of twins that have not changed since they were asked
+        self._states: dict[str, State] = {}  # a cache; a twin's entry is dropped when it changes
         self._summary = FleetSummary()
         self._wake_at: dict[str, float] = {}
-        self._stirred: set[str] = set()  # since their time to wake was last asked
+        self._wake_at_stale: set[str] = set()  # assets whose `_wake_at` must be read again
 
     def new_twin(self, asset: str) -> AssetTwin:
+        """Create a twin without adding it. Raise a RefusalError if its profile has no room."""
         name = self._config.profile_of(asset)
         if self._population[name] >= self._config.profiles[name].max_assets:
             raise RefusalError(f"no room for {asset}: profiles.{name}.max_assets is reached")
         return self._factory.new_twin(asset)
 
     def add(self, twin: AssetTwin, last_state: State | None = None) -> None:
+        """Add a twin unless it is already there, and show its `last_state` in the summary."""
         if twin.asset not in self.twins:
             self.twins[twin.asset] = twin
             self._population[twin.profile_name] += 1
-            self._stirred.add(twin.asset)
+            self._wake_at_stale.add(twin.asset)
         if last_state:
             self._summary.update_row(twin, last_state)
 
     def apply(self, entry: Entry) -> str | None:
-        """Returns why the entry was refused, if it was."""
+        """Apply a journal entry. Return the reason if it was refused, or else None."""
         self._metrics.totals["messages"] += entry.channel != "tick"
         if not entry.channel.startswith(FEED):
             return self._apply_to(entry.asset, entry, None)
@@ -90,24 +97,31 @@ class Fleet:
         return next(filter(None, reasons), None)
 
     def refuse(self, asset: str | None, entry: Entry, error: Exception) -> str:
-        """Nothing gets past this, or the journal would bring it back at every start."""
+        """Record that an entry was refused, queue the answer, and return the reason.
+
+        Every error in applying an entry must end here. If one stopped the daemon, the journal would
+        cause it again at every start.
+        """
         reason, answers = self._refusals.answer(asset, entry, error)
         self.outputs += answers
         return reason
 
     def due_for_tick(self, now: int) -> Iterator[str]:
-        """The assets for which the passing of time means something."""
-        for asset in self._stirred:
+        """Return the assets whose twins have something to do at `now`, even without a message."""
+        for asset in self._wake_at_stale:
             self._wake_at[asset] = self.twins[asset].wake_at or math.inf
-        self._stirred.clear()
+        self._wake_at_stale.clear()
         return (asset for asset, time in self._wake_at.items() if time <= now)
 
     def snapshot(self, asset: str) -> Snapshot:
-        with self._mutex:  # a model may catch up on its counting, as it may for a reader
+        """Return the snapshot of the asset's twin."""
+        # The lock is needed because a model may finish deferred counting here, as it may for a
+        # reader in another thread.
+        with self._mutex:
             return self.twins[asset].snapshot()
 
     def update_surrogates(self, now: float) -> bool:
-        """Start or finish updates. True if one was finished."""
+        """Start or finish surrogate updates. Return True if any was finished."""
         with self._mutex:
             updates = list(self._factory.update_surrogates(self.twins, now))
             for update in updates:
@@ -118,27 +132,29 @@ class Fleet:
         return bool(updates)
 
     def update_assemblies(self, most: int) -> None:
-        """Bring that many groups and lines up to date."""
+        """Update the decisions of at most `most` groups and lines."""
         with self._mutex:
             self.outputs += self._planner.update_decisions(self.twins, most)
 
     def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
-        """The latest decision of each group, or of each line."""
+        """Return the latest decision of each group or of each line, sorted by name."""
         with self._mutex:
             return dict(sorted(self._planner.decisions[kind].items()))
 
     def assets(self) -> list[str]:
+        """Return the ids of all assets, sorted."""
         with self._mutex:
             return sorted(self.twins)
 
     def state(self, asset: str) -> State | None:
+        """Return the asset's current state, or None if it has no twin."""
         with self._mutex:
             if asset in self.twins and asset not in self._states:
                 self._states[asset] = self.twins[asset].state()
             return self._states.get(asset)
 
     def states(self) -> dict[str, str]:
-        """Each asset's, as JSON."""
+        """Return every asset's state as JSON text, by id."""
         texts = {}
         for asset in self.assets():
             try:
@@ -148,30 +164,31 @@ class Fleet:
         return texts
 
     def read_twin(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
-        """What `view` makes of the asset's twin, which holds still meanwhile."""
+        """Return `view(twin)`, or None if the asset has no twin. The twin is locked meanwhile."""
         with self._mutex:
             return view(self.twins[asset]) if asset in self.twins else None
 
     def changes(self, cursor: str) -> dict[str, Any]:
-        """What the fleet page needs, to follow on from an earlier answer."""
+        """Return the summary rows that changed since `cursor`, and all group and line decisions."""
         assemblies = {"groups": self.assemblies("groups"), "lines": self.assemblies("lines")}
         with self._mutex:
             return self._summary.changes(cursor) | assemblies
 
     def action_counts(self) -> Counter[str]:
+        """Count the assets by the action of their last decision."""
         with self._mutex:
             return self._summary.action_counts()
 
     def _apply_to(self, asset: str, entry: Entry, read: _Read | None) -> str | None:
         if entry.seq <= self.applied.get(asset, 0):
-            return None  # a recovery, and its snapshot has this already
+            return None  # this is a recovery, and the twin's snapshot already includes the entry
         reason = None
         try:
             with self._mutex:
                 began = time.perf_counter()
                 twin = self.twins.get(asset) or self.new_twin(asset)
                 dropped = twin.dropped
-                outputs = self._act(twin, entry, read)
+                outputs = self._dispatch(twin, entry, read)
                 self.add(twin)
                 if twin.dropped > dropped:
                     self._metrics.warn("dropped_samples", twin.dropped - dropped, asset=asset)
@@ -182,10 +199,10 @@ class Fleet:
         if asset in self.twins:
             self.applied[asset] = entry.seq
             self.changed.add(asset)
-            self._stirred.add(asset)
+            self._wake_at_stale.add(asset)
         return reason
 
-    def _act(self, twin: AssetTwin, entry: Entry, read: _Read | None) -> list[Output]:
+    def _dispatch(self, twin: AssetTwin, entry: Entry, read: _Read | None) -> list[Output]:
         self._states.pop(twin.asset, None)
         if entry.channel == "events":
             event = read_event(parse_json(entry.payload))
@@ -216,7 +233,7 @@ class Fleet:
             raise
 
     def _collect(self, outputs: list[Output]) -> int:
-        """Returns how many of them are states."""
+        """Queue the outputs, and update the summary and planner. Return the number of states."""
         self.outputs += outputs
         states = [output for output in outputs if output.channel == "state"]
         for asset, state in {output.asset: output.body for output in states}.items():

@@ -1,4 +1,4 @@
-"""An asset's past, as it stands once undone renewals are taken out."""
+"""An asset's history, without the lives that were started by mistake and then undone."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -7,13 +7,16 @@ History: TypeAlias = dict[str, list[dict[str, Any]]]
 
 
 def without_undone_lives(records: Mapping[str, list[dict[str, Any]]], life: int) -> History:
-    """`life` is the present one. An undone life leaves only its events."""
+    """Build the history from the stored records.
+
+    `life` is the number of the current life. Only the events of an undone life are kept.
+    """
     undone = {
         event["life"]
         for event in records["events"]
         if event.get("restored_life", event["life"]) != event["life"]
     }
-    # A life that was restored has ended again since, or not at all.
+    # A restored life is either the current one, or has a later record that replaces its first.
     lives = {each["life"]: each for each in records["lives"] if each["life"] != life}
     return {
         "lives": list(lives.values()),

@@ -21,14 +21,21 @@ _REPEAT_AFTER = 60 * SECOND
 
 
 class RefusalHandler:
-    """A feed's sender will not change its ways, so it is told only now and then."""
+    """Counts refused messages, and builds the answers for the `rejected` topics.
+
+    The sender of a feed will keep sending the same kind of message. So each reason is sent at most
+    once a minute for each topic of a feed.
+    """
 
     def __init__(self, scope: Scope, feeds: Feeds, metrics: DaemonMetrics) -> None:
         self._scope, self._feeds, self._metrics = scope, feeds, metrics
-        self._said: dict[str, int] = {}
+        self._last_sent: dict[str, int] = {}
 
     def answer(self, asset: str | None, entry: Entry, error: Exception) -> tuple[str, list[Output]]:
-        """The reason, and what to send. Without an `asset`, the entry's own is answered."""
+        """Return the reason for the refusal, and the outputs to send.
+
+        If `asset` is None, the asset is taken from the entry.
+        """
         reason = str(error)
         if not isinstance(error, RefusalError | PayloadError):
             log.error("could not apply a message", asset=asset or entry.asset, exc_info=error)
@@ -37,26 +44,27 @@ class RefusalHandler:
         if asset is None:
             asset = self._feeds.asset_of(feed, entry.asset) if from_feed else entry.asset
         if from_feed and not self._scope.owns(asset):
-            return reason, []  # another shard has had it too
+            return reason, []  # the shard that owns the asset has the message too, and answers it
         self._metrics.warn("refused_messages", asset=asset[:200], reason=reason)
         outputs = self._ask_for_births(feed, entry) if isinstance(error, MissingBirthError) else []
-        if not from_feed or self._is_news(f"{entry.asset[:200]} {reason}", entry.arrival):
+        if not from_feed or self._may_send(f"{entry.asset[:200]} {reason}", entry.arrival):
             outputs.append(_rejection(asset, entry, reason))
         return reason, outputs
 
     def _ask_for_births(self, feed: str, entry: Entry) -> list[Output]:
         topic, payload = rebirth_request(entry.asset, entry.arrival / SECOND)
         wanted = self._scope.config.feeds[feed].rebirth
-        if wanted and topic.isprintable() and self._is_news(topic, entry.arrival):
+        if wanted and topic.isprintable() and self._may_send(topic, entry.arrival):
             return [Output(topic, "command", {"payload": payload.hex()})]
         return []
 
-    def _is_news(self, what: str, now: int) -> bool:
-        if now - self._said.get(what, now - _REPEAT_AFTER) < _REPEAT_AFTER:
+    def _may_send(self, what: str, now: int) -> bool:
+        """Return whether `what` was not sent in the last minute. If so, note it as sent now."""
+        if now - self._last_sent.get(what, now - _REPEAT_AFTER) < _REPEAT_AFTER:
             return False
-        if len(self._said) >= 10_000:
-            self._said.clear()
-        self._said[what] = now
+        if len(self._last_sent) >= 10_000:
+            self._last_sent.clear()
+        self._last_sent[what] = now
         return True
 
 

@@ -1,4 +1,4 @@
-"""What a daemon answers for: which messages it takes, and which assets are its own."""
+"""Which messages a daemon takes, and which assets it owns."""
 
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
@@ -9,14 +9,17 @@ from twin.config import Config
 from twin.runtime.store.base import FEED
 
 AddressedMessage: TypeAlias = tuple[str, str, bool, bytes]
-"""A message as the journal takes it: the asset or topic, the channel, retained, the payload."""
+"""A message as the journal takes it: (asset or feed topic, channel, retained, payload)."""
 
 INPUTS = ("samples", "events")
 _OUTPUTS = ("state", "decision", "alerts", "rejected")
 
 
 class Scope:
-    """All that the configuration names. A cluster's shard has a narrower one."""
+    """The scope of a single daemon, which owns everything in the configuration.
+
+    A shard of a cluster uses the narrower `ShardScope`.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config, self._topics = config, config.mqtt.topics
@@ -28,18 +31,23 @@ class Scope:
 
     @property
     def filters(self) -> list[str]:
+        """The MQTT topic filters to subscribe to. No two of them overlap."""
         feeds = (feed.pattern.filter for feed in self.config.feeds.values())
         return disjoint([*map(self._topics.of_every_asset, INPUTS), *feeds])
 
     def owns(self, asset: str) -> bool:
+        """Return whether this daemon keeps the asset's twin."""
         return True
 
     def has_profile(self, name: str) -> bool:
-        """Whether it may own assets of that profile."""
+        """Return whether this daemon keeps the profile's shared surrogates, if it has any."""
         return True
 
     def addressed(self, messages: Iterable[Message]) -> Iterator[AddressedMessage]:
-        """A wide feed also brings our own outputs, which are ignored."""
+        """Yield each message with its asset and channel, or once for each feed that matches it.
+
+        A feed with a wide topic filter also receives the daemon's own outputs, which are ignored.
+        """
         topics = self._topics
         for topic, payload, retained, _, _ in messages:
             prefix, asset, channel = topics.split(topic)

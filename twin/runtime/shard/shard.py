@@ -27,41 +27,48 @@ from twin.runtime.store.base import Entry, Record, SavedTwin, Store, TrendPoint
 log = structlog.get_logger()
 
 _PENDING_OUTPUTS = 2000
-_TICKS = 500  # at a time
-_ASSEMBLIES, _PLANNING_SHARE = 20, 0.2
-_STRIKES = 3
-_SWEEP_PERIOD, _LONGEST_SWEEP_PERIOD = 10.0, 300.0  # seconds
-_FEW = 50  # twins, whose saving holds nothing up
-# A recovery's work is counted in small messages. So many bytes take it as long as one of those.
+_TICKS_PER_CALL = 500
+_ASSEMBLIES_PER_CALL, _PLANNING_SHARE = 20, 0.2
+_MOST_CRASHES = 3
+_CHECKPOINT_PERIOD, _LONGEST_CHECKPOINT_PERIOD = 10.0, 300.0  # seconds
+_FEW_TWINS = 50  # saving this many causes no noticeable delay
+# The work of a recovery is counted in small messages, and `_BYTES_OF_WORK` bytes of payload count
+# as one more. Saving a twin is worthwhile once it spares a recovery `_WORK_PER_SAVE` messages.
 _WORK_PER_SAVE, _BYTES_OF_WORK = 10, 2000
 
 
-class _Sweep(NamedTuple):
+class _RollingCheckpoint(NamedTuple):
+    """A checkpoint in progress. It saves some twins at a time, and then trims the journal."""
+
     through: int
-    """The last entry of the journal when it began."""
+    """The sequence number of the last journal entry when the checkpoint began."""
     assets: set[str]
-    """Those that had changed by then, and have not been saved since."""
+    """The assets that had changed by then, and that have not been saved since."""
     shared: list[tuple[str, str]]
-    """As it was then."""
+    """The shared state when the checkpoint began, as pairs of a name and JSON text."""
 
 
 class Shard:
-    """One thread journals, applies and saves. Any thread may ask for history.
+    """Journals messages, applies them to a `Fleet`, and saves the twins and their outputs.
 
-    An output leaves the process only from the outbox, and gets there in the same transaction as the
-    snapshot of the twin that gave it. After a crash, the journal's entries since each snapshot are
-    applied again, and give exactly the outputs that were not saved.
+    One thread journals, applies and saves. Any thread may call `history`.
 
-    What the twins share (surrogates, Sparkplug births) is saved as it was where the journal is cut,
-    so a recovery always judges a message by what judged it the first time.
+    An output leaves the process only through the outbox. It is written there in the same
+    transaction as the snapshot of the twin that produced it. After a crash, the journal entries
+    that are newer than each snapshot are applied again, and they produce exactly the outputs that
+    were not saved.
 
-    If the store cannot be written, nothing in memory is forgotten, and `checkpoint` catches up.
+    The state that twins share (surrogates and Sparkplug births) is saved as it was at the point
+    where the journal is trimmed. So a recovery handles each message with the same shared state as
+    the first time.
+
+    If the store cannot be written, everything stays in memory, and the next `checkpoint` saves it.
     """
 
     def __init__(self, scope: Scope, store: Store, metrics: DaemonMetrics) -> None:
         self._store, self._metrics, config = store, metrics, scope.config
-        self._sweep: _Sweep | None = None
-        self._swept, self._unsaved_work = time.monotonic(), 0.0
+        self._rolling: _RollingCheckpoint | None = None
+        self._last_rolling_start, self._unsaved_work = time.monotonic(), 0.0
         self._pending: deque[Entry] = deque()
         self._last_seq = 0
         self._shared_changed = True
@@ -72,18 +79,23 @@ class Shard:
             self._feeds = Feeds(config, self._shared.get("births", {}))
             self.planner = AssemblyPlanner(config, self._shared.get("groups", {}))
             self.fleet = Fleet(scope, self.factory, self._feeds, self.planner, metrics)
-            with _no_garbage():
+            with _gc_disabled():
                 self._restore_twins()
         except (LookupError, TypeError, json.JSONDecodeError) as error:
             raise UserError(f"the store {store.name} is damaged ({error!r:.100})") from None
         self._recover()
 
     def close(self) -> None:
+        """Stop the background threads. This neither saves anything nor closes the store."""
         self.factory.close()
         self.planner.close()
 
     def journal(self, messages: Iterable[tuple[str, str, bool, bytes]], arrival: int) -> None:
-        """Make messages (asset, channel, retained, payload) durable. Then acknowledge them."""
+        """Write messages to the journal.
+
+        The caller may acknowledge them once this returns. Each message is (asset, channel,
+        retained, payload). `arrival` is in microseconds of Unix time.
+        """
         entries = [
             Entry(seq, arrival, asset, channel, retained, payload[: LARGEST_PAYLOAD + 1])
             for seq, (asset, channel, retained, payload) in enumerate(messages, self._last_seq + 1)
@@ -94,7 +106,10 @@ class Shard:
         self._unsaved_work += len(entries) + sum(len(x.payload) for x in entries) / _BYTES_OF_WORK
 
     def apply(self) -> str | None:
-        """Apply what is journalled, and save its outputs. Returns why the last was refused."""
+        """Apply the new journal entries, and save their outputs.
+
+        Return the reason if the last entry was refused, or else None.
+        """
         reason = None
         while self._pending:
             reason = self.fleet.apply(self._pending.popleft())
@@ -104,47 +119,52 @@ class Shard:
         return reason
 
     def tick(self, now: int) -> None:
-        """Tell the twins that wait for it what time it is, through the journal like all else."""
-        if due := list(islice(self.fleet.due_for_tick(now), _TICKS)):
+        """Send the time to the twins that wait for it. Like any input, it is journalled first."""
+        if due := list(islice(self.fleet.due_for_tick(now), _TICKS_PER_CALL)):
             self.journal([(asset, "tick", False, b"") for asset in due], now)
             self.apply()
 
     def update_surrogates(self, now: float) -> None:
+        """Start or finish surrogate updates. If one has finished, save everything."""
         if self.fleet.update_surrogates(now):
             self.checkpoint(shared_changed=True)
 
     def update_assemblies(self) -> None:
-        """Decide again for groups and lines, but leave most of the time to the samples."""
+        """Update the decisions of some groups and lines, but leave most of the time for samples."""
         if (began := time.monotonic()) >= self._next_planning and self.planner.has_work:
-            self.fleet.update_assemblies(_ASSEMBLIES)
+            self.fleet.update_assemblies(_ASSEMBLIES_PER_CALL)
             self._next_planning = began + (time.monotonic() - began) / _PLANNING_SHARE
             self._save_outputs()
 
     @property
     def has_work(self) -> bool:
-        """Whether there is more to tend, even if no message comes."""
-        return self._sweep is not None or self.planner.has_work
+        """Whether a checkpoint or planning has work left to do, even if no message arrives."""
+        return self._rolling is not None or self.planner.has_work
 
     def trim_journal(self, now: float, most: int) -> None:
-        """Save that many twins of a sweep, at whose end the journal forgets what came before it.
+        """Start a rolling checkpoint if one is due, or continue the one in progress.
 
-        A large fleet is swept more rarely, so that saving costs each message about the same.
+        Each call saves up to `most` twins, or `_FEW_TWINS` if that is more. When the last is saved,
+        the journal entries from before the checkpoint are deleted. A large fleet is checkpointed
+        less often, so that the cost of saving per message stays about the same.
         """
-        if self._sweep is None:
-            worth_it = self._unsaved_work >= _WORK_PER_SAVE * (len(self.fleet.changed) - _FEW)
-            if now - self._swept < (_SWEEP_PERIOD if worth_it else _LONGEST_SWEEP_PERIOD):
+        if self._rolling is None:
+            worth_it = self._unsaved_work >= _WORK_PER_SAVE * (len(self.fleet.changed) - _FEW_TWINS)
+            period = _CHECKPOINT_PERIOD if worth_it else _LONGEST_CHECKPOINT_PERIOD
+            if now - self._last_rolling_start < period:
                 return
-            self._swept = now
-        self._sweep = self._sweep or self._new_sweep()
-        self._save(islice(self._sweep.assets, max(most, _FEW)))
+            self._last_rolling_start = now
+        self._rolling = self._rolling or self._begin_checkpoint()
+        self._save(islice(self._rolling.assets, max(most, _FEW_TWINS)))
 
     def checkpoint(self, *, shared_changed: bool = False) -> None:
         """Save everything that has changed, which empties the journal."""
         self._shared_changed |= shared_changed
-        self._sweep = self._new_sweep()
-        self._save(self._sweep.assets)
+        self._rolling = self._begin_checkpoint()
+        self._save(self._rolling.assets)
 
     def history(self, asset: str) -> History | None:
+        """Return the asset's stored history, or None if it has no twin."""
         life = self.fleet.read_twin(asset, lambda twin: twin.lifecycle.part.life)
         if life is None:
             return None
@@ -169,22 +189,23 @@ class Shard:
                 self.fleet.changed.add(saved.asset)
 
     def _recover(self) -> None:
-        """A message that kills the process outright is set aside once it has done so repeatedly.
+        """Apply the journal again, and drop any entry that has killed the process several times.
 
-        To know which, a recovery after one that did not finish notes each entry before trying it.
+        To find such an entry, a recovery that follows an unfinished one records each entry in the
+        store before it applies it. The stored key "strikes" counts the tries.
         """
         last = self._shared.get("recovery", {})
         for number, entry in enumerate(self._store.journal()):
             self._last_seq = max(self._last_seq, entry.seq)
-            strikes = last.get("strikes", 0) if entry.seq == last.get("seq") else 0
-            if strikes >= _STRIKES:
+            crashes = last.get("strikes", 0) if entry.seq == last.get("seq") else 0
+            if crashes >= _MOST_CRASHES:
                 self.fleet.refuse(
                     None, entry, RefusalError("the daemon died at it again and again")
                 )
                 self._store.delete_entry(entry.seq)
                 continue
             if number == 0 or (last and entry.seq >= last["seq"]):
-                attempt = {"seq": max(entry.seq, last.get("seq", 0)), "strikes": strikes + 1}
+                attempt = {"seq": max(entry.seq, last.get("seq", 0)), "strikes": crashes + 1}
                 self._store.save_shared(
                     "recovery", to_json(last if entry.seq < attempt["seq"] else attempt)
                 )
@@ -193,7 +214,7 @@ class Shard:
                 self._save_outputs()
         self.checkpoint()
 
-    def _new_sweep(self) -> _Sweep:
+    def _begin_checkpoint(self) -> _RollingCheckpoint:
         while self._pending:
             self.fleet.apply(self._pending.popleft())
         shared: dict[str, Any] = {"recovery": {}}
@@ -205,17 +226,17 @@ class Shard:
             shared["births"] = self._feeds.sparkplug.births
         self._unsaved_work = 0.0
         texts = [(name, to_json(data)) for name, data in shared.items()]
-        return _Sweep(self._last_seq, set(self.fleet.changed), texts)
+        return _RollingCheckpoint(self._last_seq, set(self.fleet.changed), texts)
 
     def _save_outputs(self) -> None:
         if self.fleet.outputs:
             self._save(())
 
     def _save(self, wanted: Iterable[str]) -> None:
-        """These twins and all outputs, with the twins that gave them."""
-        fleet, sweep = self.fleet, self._sweep
+        """Save the `wanted` twins, all pending outputs, and the twins that produced the outputs."""
+        fleet, rolling = self.fleet, self._rolling
         assets = {*wanted, *(output.asset for output in fleet.outputs)} & fleet.changed
-        ending = sweep if sweep and sweep.assets <= assets else None
+        ending = rolling if rolling and rolling.assets <= assets else None
         encoded = [
             (each, text) for each in fleet.outputs if (text := _encoded(each.asset, each.body))
         ]
@@ -242,14 +263,14 @@ class Shard:
         fleet.outputs = []
         fleet.changed -= assets
         if ending:
-            self._sweep, self._shared_changed = None, False
-        elif sweep:
-            sweep.assets.difference_update(assets)
+            self._rolling, self._shared_changed = None, False
+        elif rolling:
+            rolling.assets.difference_update(assets)
 
 
 @contextmanager
-def _no_garbage() -> Iterator[None]:
-    """While many objects are made that will all be kept, the collector would only waste time."""
+def _gc_disabled() -> Iterator[None]:
+    """Pause garbage collection, which only wastes time while many lasting objects are created."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -260,7 +281,10 @@ def _no_garbage() -> Iterator[None]:
 
 
 def _encoded(asset: str, data: object) -> str | None:
-    """A model that has gone to NaN must not keep the other assets from being saved."""
+    """Return the data as JSON, or log the error and return None.
+
+    A model whose state has become NaN must not stop the other assets from being saved.
+    """
     try:
         return to_json(data)
     except (ValueError, TypeError):

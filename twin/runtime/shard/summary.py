@@ -1,4 +1,4 @@
-"""The fleet at a glance: each asset's last decision, for those who ask what has changed."""
+"""The rows of the fleet page: one for each asset, with its last decision."""
 
 import uuid
 from collections import Counter
@@ -9,11 +9,16 @@ from twin.asset.outputs import State, greatest_damage
 from twin.asset.twin import AssetTwin
 from twin.common.timebase import SECONDS
 
-_COARSE = 20 * SECOND  # how closely a row follows the arrival of samples
+_ARRIVAL_RESOLUTION = 20 * SECOND  # a row's "heard" time may lag by this much
 
 
 def summary_row(twin: AssetTwin, state: State) -> dict[str, Any]:
-    """`unit_seconds` is how long a unit of age takes or, for cycles, has taken so far."""
+    """Return the asset's row for the fleet page.
+
+    "unit_seconds" is the length of one time unit in seconds. For cycles, it is the mean length so
+    far. "heard" is the Unix time at which the last new sample arrived, and "unheard" is the seconds
+    of age that have been added since then without data.
+    """
     part, profile, time = twin.lifecycle.part, twin.profile, twin.lifecycle.time
     unit_seconds: float | None = SECONDS.get(profile.time_unit)
     served = part.age - part.age_at_installation
@@ -36,7 +41,11 @@ def summary_row(twin: AssetTwin, state: State) -> dict[str, Any]:
 
 
 class FleetSummary:
-    """Rows never change once posted, so a reader needs the writer's lock only to collect them."""
+    """Keeps each asset's row with a version, so that a page can fetch only the changed rows.
+
+    A row is replaced and never modified. So a reader needs the writer's lock only while it collects
+    the rows.
+    """
 
     def __init__(self) -> None:
         self._run = uuid.uuid4().hex[:8]
@@ -44,26 +53,32 @@ class FleetSummary:
         self._rows: dict[str, tuple[int, dict[str, Any]]] = {}
 
     def update_row(self, twin: AssetTwin, state: State) -> None:
+        """Replace the asset's row with one for this state."""
         self._put(summary_row(twin, state))
 
     def note_arrival(self, twin: AssetTwin) -> None:
+        """Update the last sample's arrival time in the asset's row, if it is well out of date."""
         if twin.heard and twin.asset in self._rows:
             _, row = self._rows[twin.asset]
-            if twin.heard - (row["heard"] or 0) * SECOND > _COARSE:
+            if twin.heard - (row["heard"] or 0) * SECOND > _ARRIVAL_RESOLUTION:
                 self._put(row | {"heard": twin.heard / SECOND})
 
     def changes(self, cursor: str) -> dict[str, Any]:
-        """The rows posted since an earlier answer's cursor; all of them for any other cursor."""
+        """Return the rows that changed since an earlier answer gave `cursor`, and a new cursor.
+
+        For any other cursor, all rows are returned and "complete" is true.
+        """
         run, _, version = cursor.partition("-")
-        known = run == self._run and version.isdecimal() and len(version) < 20
-        since = int(version) if known else 0
+        valid = run == self._run and version.isdecimal() and len(version) < 20
+        since = int(version) if valid else 0
         return {
             "cursor": f"{self._run}-{self._version}",
-            "complete": not known,
+            "complete": not valid,
             "rows": [row for posted, row in self._rows.values() if posted > since],
         }
 
     def action_counts(self) -> Counter[str]:
+        """Count the assets by the action of their last decision."""
         return Counter(row["action"] for _, row in self._rows.values())
 
     def _put(self, row: dict[str, Any]) -> None:

@@ -1,1 +1,1 @@
-"""Where the journal, the twins, their histories and the outbox are kept."""
+"""The database that keeps the journal, the twins, their histories and the outbox."""

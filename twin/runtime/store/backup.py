@@ -1,4 +1,4 @@
-"""Copying a store, also while a daemon has it open."""
+"""Backing up and restoring a SQLite store. A backup can be made while the daemon runs."""
 
 import os
 import sqlite3
@@ -10,14 +10,17 @@ from twin.runtime.store.sqlite import check_database, locked
 
 
 def back_up(store: Path, copy: Path) -> None:
-    """The copy is of one instant, and appears under its name only once it is whole and checked."""
+    """Copy the store as it is at one instant.
+
+    The copy gets its name only when it is complete and has been checked.
+    """
     if copy.exists():
         raise UserError(f"{copy} exists already, and was left as it is")
     _copy(store, copy)
 
 
 def restore(copy: Path, store: Path) -> Path | None:
-    """Returns where the store that was there has been put."""
+    """Put a backup in the store's place. Return the old store's new path, if there was one."""
     draft, aside = Path(f"{store}.restoring"), None
     with locked(store):
         _copy(copy, draft)
@@ -28,7 +31,8 @@ def restore(copy: Path, store: Path) -> Path | None:
             old = Path(f"{store}{suffix}")
             if aside and old.exists():
                 old.rename(f"{aside}{suffix}")
-            old.unlink(missing_ok=True)  # a stray log would be played into the restored store
+            # SQLite would apply a leftover write-ahead log to the restored store.
+            old.unlink(missing_ok=True)
         draft.rename(store)
     return aside
 

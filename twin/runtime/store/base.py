@@ -1,4 +1,4 @@
-"""Everything that must survive a crash, in SQL that SQLite and PostgreSQL both take."""
+"""The store's operations, written in SQL that both SQLite and PostgreSQL accept."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,31 +8,35 @@ from typing import Any, NamedTuple, Protocol
 from twin.asset import trend
 
 FORMAT_VERSION = 2
-"""Of the tables, and of the snapshots in them.
+"""The version of the tables, and of the snapshots in them.
 
-Version 1 has the same tables, and its snapshots lack only fields that have defaults. Opening it
-marks it as ours, since the program that wrote it could not read what we add.
+Version 1 has the same tables, and its snapshots lack only fields that have defaults. Opening such a
+store marks it with the current version, because the older program could not read what this one
+adds.
 """
 OUTBOX_LIMIT = 500_000
 HISTORY_LIMIT = 1000
-"""Records of one kind for one asset."""
+"""The most records of one kind that are kept for one asset."""
 
-_SHARE = "INSERT INTO shared VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET body = excluded.body"
+_SAVE_SHARED = (
+    "INSERT INTO shared VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET body = excluded.body"
+)
 
 
 class StoreError(ConnectionError):
-    """The disk is full or the database is away, and nothing was written. It may be back."""
+    """Nothing was written, because the disk is full or the database is down. A retry may work."""
 
 
 class OwnershipError(Exception):
-    """This process can no longer tell what the store holds, so it must end and start afresh."""
+    """This process no longer knows what the store holds, so it must end and be restarted."""
 
 
 FEED = "feed:"
+"""The prefix of a journal entry's channel if it came from a feed. The feed's name follows."""
 
 
 class Entry(NamedTuple):
-    """A message in the journal, as it came. From a feed, `asset` is the topic."""
+    """A message in the journal, as it arrived. If it came from a feed, `asset` is its topic."""
 
     seq: int
     arrival: int
@@ -43,12 +47,14 @@ class Entry(NamedTuple):
 
 
 class SavedTwin(NamedTuple):
+    """A twin as the store keeps it, with its snapshot as JSON."""
+
     asset: str
     applied: int
-    """The last journal entry that the snapshot includes."""
+    """The sequence number of the last journal entry that the snapshot includes."""
     snapshot: str
     last_state: str | None = None
-    """The state last published. None leaves it as it is."""
+    """The last published state, as JSON. Saving None keeps the stored one."""
 
 
 class Record(NamedTuple):
@@ -60,6 +66,8 @@ class Record(NamedTuple):
 
 
 class TrendPoint(NamedTuple):
+    """One point of an asset's trend, as JSON. `number` counts the points within one life."""
+
     asset: str
     life: int
     number: int
@@ -67,46 +75,56 @@ class TrendPoint(NamedTuple):
 
 
 class Overflow(NamedTuple):
-    """How many of the oldest records the limits have pushed out."""
+    """How many old records were deleted from the outbox and the histories to keep their limits."""
 
     outbox: int
     history: int
 
 
 class Sql(Protocol):
-    """A transaction. Parameters are written `?`. The result has rows, and a `rowcount`."""
+    """An open transaction. Parameters are written as `?`. A result has rows and a `rowcount`."""
 
-    def execute(self, query: str, parameters: Sequence[Any] = (), /) -> Any: ...
+    def execute(self, query: str, parameters: Sequence[Any] = (), /) -> Any:
+        """Run the query once."""
 
-    def executemany(self, query: str, rows: Iterable[Sequence[Any]], /) -> Any: ...
+    def executemany(self, query: str, rows: Iterable[Sequence[Any]], /) -> Any:
+        """Run the query once for each row of parameters."""
 
 
 class Store(ABC):
-    """Each method is one transaction, which is on disk when it returns. Any thread may call."""
+    """Everything that must survive a crash.
+
+    Each method that writes is one transaction, which is on disk when the method returns. Any thread
+    may call the methods.
+    """
 
     def __init__(self, name: str, identity: str) -> None:
         self.name = name
-        """For messages."""
+        """The name of the store in log and error messages."""
         self.identity = identity
-        """Tells it from any other store, and outlasts a restart."""
+        """Text that differs from that of any other store, and stays the same after a restart."""
         self.on_output: Callable[[], None] = lambda: None
-        """Called once the outbox has more."""
+        """A function that is called after records have been added to the outbox."""
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Close the database, so that another process can open the store."""
 
     @abstractmethod
     def _transaction(self, *, writes: bool = True) -> AbstractContextManager[Sql]: ...
 
     def append(self, entries: Sequence[Entry]) -> None:
+        """Add entries to the journal."""
         with self._transaction() as db:
             db.executemany("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", entries)
 
     def journal(self) -> Iterator[Entry]:
+        """Iterate over the journal, oldest entry first."""
         rows = self._pages("SELECT * FROM journal WHERE seq > ? ORDER BY seq LIMIT 200", 0)
         return map(Entry._make, rows)
 
     def twins(self) -> Iterator[SavedTwin]:
+        """Iterate over the saved twins, in order of asset id."""
         rows = self._pages("SELECT * FROM twins WHERE asset > ? ORDER BY asset LIMIT 100", "")
         return map(SavedTwin._make, rows)
 
@@ -119,7 +137,11 @@ class Store(ABC):
         trim_through: int = 0,
         shared: Iterable[tuple[str, str]] = (),
     ) -> Overflow:
-        """Save twins together with what they gave out, and forget the journal up to an entry."""
+        """Save twins together with their outputs, and trim the journal, in one transaction.
+
+        `to_send` goes to the outbox, `to_keep` to the history, and `points` to the trends. Journal
+        entries up to and including `trim_through` are deleted.
+        """
         with self._transaction() as db:
             db.executemany(
                 "INSERT INTO twins VALUES (?, ?, ?, ?) ON CONFLICT (asset) DO UPDATE SET"
@@ -130,7 +152,7 @@ class Store(ABC):
             db.executemany("INSERT INTO outbox (asset, channel, body) VALUES (?, ?, ?)", to_send)
             db.executemany("INSERT INTO history (asset, channel, body) VALUES (?, ?, ?)", to_keep)
             _extend_trends(db, points)
-            db.executemany(_SHARE, shared)
+            db.executemany(_SAVE_SHARED, shared)
             db.execute("DELETE FROM journal WHERE seq <= ?", [trim_through])
             overflow = _enforce_limits(db, {(record.asset, record.channel) for record in to_keep})
         if to_send:
@@ -138,40 +160,49 @@ class Store(ABC):
         return overflow
 
     def delete_entry(self, seq: int) -> None:
+        """Delete one entry from the journal."""
         with self._transaction() as db:
             db.execute("DELETE FROM journal WHERE seq = ?", [seq])
 
     def shared(self, name: str | None = None) -> dict[str, str]:
-        """What belongs to no one twin: all of it, or that of one name."""
+        """Return the state that belongs to no single twin, by name. Give `name` to get only one."""
         with self._transaction(writes=False) as db:
             query = "SELECT * FROM shared WHERE name = coalesce(?, name)"
             return dict(db.execute(query, [name]).fetchall())
 
     def save_shared(self, name: str, text: str) -> None:
+        """Save JSON text under a name, as state that belongs to no single twin."""
         with self._transaction() as db:
-            db.execute(_SHARE, [name, text])
+            db.execute(_SAVE_SHARED, [name, text])
 
     def runs(self, simulator: str) -> list[str]:
+        """Return the records of a simulator's runs, oldest first."""
         with self._transaction(writes=False) as db:
             query = "SELECT record FROM runs WHERE simulator = ? ORDER BY seq"
             return [record for (record,) in db.execute(query, [simulator])]
 
     def add_run(self, simulator: str, record: str) -> None:
+        """Save the record of one simulator run."""
         with self._transaction() as db:
             db.execute("INSERT INTO runs (simulator, record) VALUES (?, ?)", [simulator, record])
 
     def history(self, asset: str, channel: str) -> list[str]:
+        """Return the asset's history records of one channel as JSON, oldest first."""
         with self._transaction(writes=False) as db:
             query = "SELECT body FROM history WHERE asset = ? AND channel = ? ORDER BY seq"
             return [body for (body,) in db.execute(query, [asset, channel])]
 
     def trend(self, asset: str) -> list[str]:
+        """Return the asset's trend points as JSON, oldest first."""
         with self._transaction(writes=False) as db:
             query = "SELECT body FROM trend WHERE asset = ? ORDER BY life, number"
             return [body for (body,) in db.execute(query, [asset])]
 
     def use_sinks(self, names: Sequence[str]) -> None:
-        """Keep each record of the outbox until these all have it. A new one gets what is left."""
+        """Set the sinks that must all receive an outbox record before it is deleted.
+
+        A new sink gets the records that are still in the outbox.
+        """
         with self._transaction() as db:
             for (name,) in db.execute("SELECT name FROM sinks").fetchall():
                 if name not in names:
@@ -181,7 +212,7 @@ class Store(ABC):
             )
 
     def unsent(self, sink: str, limit: int) -> tuple[list[Record], int]:
-        """The oldest records that the sink does not have, and the number of the last of them."""
+        """Return the oldest records that the sink has not received, and the last one's number."""
         with self._transaction(writes=False) as db:
             rows = db.execute(
                 "SELECT * FROM outbox WHERE seq > (SELECT sent FROM sinks WHERE name = ?)"
@@ -191,12 +222,13 @@ class Store(ABC):
         return [Record(*row[1:]) for row in rows], rows[-1][0] if rows else 0
 
     def mark_sent(self, sink: str, through: int) -> None:
+        """Note that the sink has the records up to `through`. Delete those that all sinks have."""
         with self._transaction() as db:
             db.execute("UPDATE sinks SET sent = ? WHERE name = ?", [through, sink])
             db.execute("DELETE FROM outbox WHERE seq <= (SELECT min(sent) FROM sinks)")
 
     def backlog(self) -> dict[str, int]:
-        """How many records each sink has yet to get."""
+        """Return the number of records that each sink has not yet received."""
         with self._transaction(writes=False) as db:
             first, last = db.execute(
                 "SELECT (SELECT min(seq) FROM outbox), (SELECT max(seq) FROM outbox)"
@@ -205,6 +237,7 @@ class Store(ABC):
         return {name: last - max(sent, first - 1) if last else 0 for name, sent in sinks}
 
     def send_states_again(self) -> None:
+        """Put the last published state of every asset in the outbox again."""
         with self._transaction() as db:
             db.execute(
                 "INSERT INTO outbox (asset, channel, body)"
@@ -213,7 +246,10 @@ class Store(ABC):
         self.on_output()
 
     def _pages(self, query: str, key: object) -> Iterator[tuple[Any, ...]]:
-        """The rows of a query that continues after a key, with the store free between pages."""
+        """Yield a query's rows in pages, so that other threads can use the store in between.
+
+        The query takes one parameter: the key after which to continue.
+        """
         while True:
             with self._transaction(writes=False) as db:
                 rows = db.execute(query, [key]).fetchall()

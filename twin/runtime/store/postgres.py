@@ -25,7 +25,7 @@ CREATE TABLE runs (
     simulator text NOT NULL, record text NOT NULL
 );
 """
-"""In the cluster's own schema, since they need not move when an asset does."""
+"""The tables in the cluster's own schema. Their rows stay there when an asset changes shard."""
 
 SHARD_TABLES = """
 CREATE TABLE owner (epoch bigint NOT NULL);
@@ -45,13 +45,18 @@ CREATE TABLE shared (name text PRIMARY KEY, body text NOT NULL);
 CREATE TABLE sinks (name text PRIMARY KEY, sent bigint NOT NULL);
 """
 
-# A dead peer is noticed within a minute, by both ends, and what is acknowledged is on disk.
+# With these settings, both ends notice a dead peer within a minute, and a commit returns only when
+# it is on disk.
 _CLIENT = {"connect_timeout": 10, "keepalives_idle": 20, "tcp_user_timeout": 60_000}
 _SERVER = "SET tcp_keepalives_idle = 20; SET tcp_user_timeout = 60000; SET synchronous_commit = on"
 
 
 def connect(settings: Cluster, schema: str) -> psycopg.Connection[Any]:
-    """Tables are looked for in `schema`, then in the cluster's. It also names the connection."""
+    """Connect to the cluster's database, or raise a StoreError.
+
+    Tables are looked for in `schema` first, and then in the cluster's schema. `schema` is also the
+    connection's application name.
+    """
     password = settings.password.get_secret_value() if settings.password else None
     url, options = settings.database.get_secret_value(), dict[str, Any](_CLIENT)
     try:
@@ -69,20 +74,26 @@ def connect(settings: Cluster, schema: str) -> psycopg.Connection[Any]:
 
 
 def create_schema(db: psycopg.Connection[Any], schema: str, tables: str) -> None:
-    """For the rest of the transaction, tables must be named with their schemas."""
+    """Create a schema, and run the SQL in `tables` in it.
+
+    This changes the search path, so the rest of the transaction must name each table with its
+    schema.
+    """
     db.execute(SQL("CREATE SCHEMA {0}; SET LOCAL search_path = {0}").format(Identifier(schema)))
     db.execute(tables.encode())
 
 
 def first_line(error: psycopg.Error) -> str:
+    """Return the first line of a database error's message."""
     return str(error).partition("\n")[0]
 
 
 class PostgresStore(Store):
-    """Opening it takes it over, by raising its epoch. Every transaction checks that epoch.
+    """A store in a PostgreSQL schema. Opening it takes it over from its previous owner.
 
-    One that writes holds a lock on it until it commits, so the new owner reads all that the old
-    one will ever write.
+    The new owner increases the schema's epoch, and every transaction checks that epoch. A
+    transaction that writes keeps the epoch locked until it commits. So the new owner sees
+    everything that the old owner will ever write.
     """
 
     def __init__(self, settings: Cluster, schema: str) -> None:
@@ -91,7 +102,8 @@ class PostgresStore(Store):
         self._settings, self._schema, self._mutex = settings, schema, threading.Lock()
         self._db, self._closed = connect(settings, schema), False
         try:
-            # An owner that was paused in a transaction would hold its lock for ever.
+            # End the old owner's connection. If that process was paused in a transaction, it would
+            # hold its lock for ever.
             self._db.execute(
                 "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = %s"
                 " AND datname = current_database() AND pid != pg_backend_pid()",
@@ -139,7 +151,7 @@ class PostgresStore(Store):
         try:
             found = self._db.execute(query).fetchone()
         except psycopg.errors.UndefinedTable:
-            found = None  # its assets have been moved
+            found = None  # the schema was dropped when its assets moved to other shards
         if found != (self.epoch,):
             raise OwnershipError(f"the store {self.name} has a new owner")
 
@@ -160,14 +172,14 @@ class _Statements:
         self._db = db
 
     def execute(self, query: str, parameters: Sequence[Any] = (), /) -> Any:
-        return self._db.execute(_in_psycopgs_style(query), parameters)
+        return self._db.execute(_to_psycopg_syntax(query), parameters)
 
     def executemany(self, query: str, rows: Iterable[Sequence[Any]], /) -> Any:
         cursor = self._db.cursor()
         if listed := [*rows]:
-            cursor.executemany(_in_psycopgs_style(query), listed)
+            cursor.executemany(_to_psycopg_syntax(query), listed)
         return cursor
 
 
-def _in_psycopgs_style(query: str) -> bytes:
+def _to_psycopg_syntax(query: str) -> bytes:
     return query.replace("%", "%%").replace("?", "%s").encode()

@@ -43,6 +43,8 @@ COMMIT;
 
 
 class SqliteStore(Store):
+    """A store in one SQLite file, which is created if needed and is locked while it is open."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(str(path), identity=f"{socket.gethostname()} {path.resolve()}")
         self._mutex = threading.Lock()
@@ -55,7 +57,8 @@ class SqliteStore(Store):
                 if in_use:
                     _refuse_retired(db, path)
                 db.execute("PRAGMA journal_mode = WAL")
-                db.execute("PRAGMA synchronous = FULL")  # what is acknowledged outlasts a power cut
+                # Acknowledged messages must survive a power cut.
+                db.execute("PRAGMA synchronous = FULL")
                 db.execute(f"PRAGMA journal_size_limit = {2**26}")
                 if not in_use:
                     db.executescript(_SCHEMA)
@@ -69,11 +72,14 @@ class SqliteStore(Store):
             self._opened.close()
 
     def retire(self, successor: str) -> None:
-        """Its twins live on elsewhere, and it must not pass for current."""
+        """Mark the store as out of date, because its twins have moved to `successor`.
+
+        A retired store cannot be opened again.
+        """
         self.save_shared("retired", json.dumps(successor))
 
     def rows(self, table: str) -> Iterator[tuple[object, ...]]:
-        """For copying a store that nothing else is using."""
+        """Iterate over a table's rows, to copy them. Nothing else may use the store meanwhile."""
         return self._db.execute(f"SELECT * FROM {table}")
 
     @contextmanager
@@ -95,7 +101,7 @@ def _refuse_retired(db: sqlite3.Connection, path: Path) -> None:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Only one process at a time may own a store."""
+    """Hold the store's lock file, so that only one process at a time owns the store."""
     with ExitStack() as opened:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -109,7 +115,10 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def check_database(db: sqlite3.Connection, path: Path) -> bool:
-    """Refuse, without writing, what is not a sound store that we can read. False if it is empty."""
+    """Raise a UserError unless the database is empty or is an intact store of a known format.
+
+    Return False if it is empty. Nothing is written.
+    """
     if db.execute("SELECT count(*) FROM sqlite_master").fetchone() == (0,):
         return False
     (version,) = db.execute("PRAGMA user_version").fetchone()
