@@ -37,7 +37,7 @@ class EwmaDesign:
         return (1 if self.limit else len(_LIMITS)) * (1 if self.baseline else len(_BASELINES))
 
 
-class _Stage(NamedTuple):
+class _Phase(NamedTuple):
     """Ages of a held-out part at which one life, from new, gave the forecast; and its end."""
 
     ages: Floats
@@ -69,8 +69,8 @@ def train_ewma(
         for limit in [design.limit] if design.limit else _LIMITS:
             alarms = np.array([_alarm(*pair, limit) for pair in zip(parts, charts, strict=True)])
             if len(_warned(parts, alarms)[0]) >= FEWEST_ALARMS:
-                stages = [*_stages(parts, alarms, fleets, period)]
-                trials.append((_log_score(stages, period), baseline, limit, alarms))
+                phases = [*_phases(parts, alarms, fleets, period)]
+                trials.append((_log_score(phases, period), baseline, limit, alarms))
             tick()
     if not trials:
         raise UserError(
@@ -85,7 +85,7 @@ def train_ewma(
         limit=limit,
         baseline=baseline,
         regression=AlarmRegression.fit(*_warned(parts, alarms), period),
-        metrics=_metrics(parts, alarms, [*_stages(parts, alarms, fleets, period)]),
+        metrics=_metrics(parts, alarms, [*_phases(parts, alarms, fleets, period)]),
     )
     weights = {"healthy": _healthy(training, charted, baseline), **training.scaling.weights()}
     return TrainedEwma(card, weights), training
@@ -128,23 +128,23 @@ def _warned(parts: Sequence[PartReadings], alarms: Floats) -> tuple[Floats, Floa
     return alarms[both], np.array([each.end for each in parts])[both]
 
 
-def _stages(
+def _phases(
     parts: Sequence[PartReadings], alarms: Floats, fleets: Sequence[Weibull], period: float
-) -> Iterator[_Stage]:
+) -> Iterator[_Phase]:
     """Every failed part's forecasts, from a fleet and a regression that did not include it."""
     for fold, fleet in enumerate(fleets):
         known = _warned(parts, np.where(np.arange(len(alarms)) % FOLDS == fold, np.inf, alarms))
         line = AlarmRegression.fit(*known, period) if len(known[0]) >= FEWEST_ALARMS else None
         for part, alarm in zip(parts[fold::FOLDS], alarms[fold::FOLDS], strict=True):
             ages = part.ages[(part.ages < part.end) & part.failed]
-            yield _Stage(ages[ages < alarm], fleet, part.end)
+            yield _Phase(ages[ages < alarm], fleet, part.end)
             if alarm < part.end:
-                yield _Stage(ages[ages >= alarm], line.life(alarm) if line else fleet, part.end)
+                yield _Phase(ages[ages >= alarm], line.life(alarm) if line else fleet, part.end)
 
 
-def _log_score(stages: Sequence[_Stage], period: float) -> float:
+def _log_score(phases: Sequence[_Phase], period: float) -> float:
     total = 0.0
-    for ages, life, end in stages:
+    for ages, life, end in phases:
         hazards = life._cumulative_hazard(np.r_[max(end - period / 2, 0), end + period / 2, ages])
         (early, late), survived = np.minimum(hazards[:2], 700), np.minimum(hazards[2:], 700)
         total += np.sum(survived - early + np.log(max(-np.expm1(early - late), 1e-12)))
@@ -152,10 +152,10 @@ def _log_score(stages: Sequence[_Stage], period: float) -> float:
 
 
 def _metrics(
-    parts: Sequence[PartReadings], alarms: Floats, stages: Sequence[_Stage]
+    parts: Sequence[PartReadings], alarms: Floats, phases: Sequence[_Phase]
 ) -> dict[str, Any]:
-    quantiles = [np.asarray(x.life.after(x.ages).quantile(LEVELS[:, None])).T for x in stages]
-    truths = np.concatenate([each.end - each.ages for each in stages])
+    quantiles = [np.asarray(x.life.after(x.ages).quantile(LEVELS[:, None])).T for x in phases]
+    truths = np.concatenate([each.end - each.ages for each in phases])
     at, failures = _warned(parts, alarms)
     varies = np.ptp(at) and np.ptp(failures)
     return {

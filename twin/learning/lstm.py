@@ -31,14 +31,14 @@ def step(layer: Singles, inputs: Singles, state: Singles, gates: Singles) -> Non
         gates[gate] += gates[gate]
     for gate in range(width):  # the logistic function is (1 + tanh(x / 2)) / 2
         gates[gate] = _tanh(half * gates[gate])
-    admit, keep = gates[:size], gates[size : 2 * size]
-    news, show = gates[2 * size : 3 * size], gates[3 * size :]
+    input_gate, forget_gate = gates[:size], gates[size : 2 * size]
+    cell_gate, output_gate = gates[2 * size : 3 * size], gates[3 * size :]
     output, memory = state[0], state[1]
     for unit in range(size):
-        kept = (half + half * keep[unit]) * memory[unit]
-        memory[unit] = kept + (half + half * admit[unit]) * news[unit]
+        kept = (half + half * forget_gate[unit]) * memory[unit]
+        memory[unit] = kept + (half + half * input_gate[unit]) * cell_gate[unit]
     for unit in range(size):
-        output[unit] = (half + half * show[unit]) * _tanh(memory[unit])
+        output[unit] = (half + half * output_gate[unit]) * _tanh(memory[unit])
 
 
 @njit(cache=True, error_model="numpy", inline="always")

@@ -71,7 +71,9 @@ class TrainingSet:
         for name in how.conditions:
             if name not in histories[0].samples.signals:
                 raise UserError(f"the condition {name!r} is not among the signals")
-        faults = {name: _fault(name, histories, ages) for name in histories[0].samples.signals}
+        faults = {
+            name: _why_unusable(name, histories, ages) for name in histories[0].samples.signals
+        }
         signals = [name for name, fault in faults.items() if not fault]
         left_out = {name: fault for name, fault in faults.items() if fault}
         if not signals:
@@ -87,7 +89,7 @@ class TrainingSet:
             parts.append(
                 PartReadings(its_ages[ends], readings, float(its_ages[-1]), history.failed)
             )
-        schedule, parts = _without_thin_readings(schedule, parts, len(signals))
+        schedule, parts = _without_sparse_readings(schedule, parts, len(signals))
         _check_enough([each.failed for each in parts], " that have readings")
         return cls(signals, always_changing(signals, values), left_out, schedule, scaling, parts)
 
@@ -98,7 +100,7 @@ class TrainingSet:
         signals = [self.signals[at] for at in places]
         columns = np.r_[places, len(self.signals) + np.arange(self.scaling.regimes)]
         parts = [each._replace(readings=each.readings[:, columns].copy()) for each in self.parts]
-        schedule, parts = _without_thin_readings(self.schedule, parts, len(signals))
+        schedule, parts = _without_sparse_readings(self.schedule, parts, len(signals))
         return TrainingSet(
             signals,
             [name for name in self.restless if name in signals],
@@ -156,7 +158,7 @@ def _check_enough(failed: Sequence[bool], which: str) -> None:
         )
 
 
-def _fault(signal: str, histories: Sequence[History], ages: Sequence[Floats]) -> str | None:
+def _why_unusable(signal: str, histories: Sequence[History], ages: Sequence[Floats]) -> str | None:
     values = np.concatenate([each.values([signal])[:, 0] for each in histories])
     known = np.isfinite(values)
     if not known.any():
@@ -206,7 +208,7 @@ def _schedule(ages: Sequence[Floats], how: TrainingSetOptions, longest: float) -
     return ReadingSchedule(unit=how.unit, period=period, interval=min(interval, period))
 
 
-def _without_thin_readings(
+def _without_sparse_readings(
     schedule: ReadingSchedule, parts: Sequence[PartReadings], signals: int
 ) -> tuple[ReadingSchedule, list[PartReadings]]:
     """A reading needs half as many signals as is usual. Also notes how far apart they then are."""

@@ -23,6 +23,14 @@ class Outlook(NamedTuple):
     cumulative_hazard: Floats
 
 
+class StartAge(NamedTuple):
+    """What is known about the age of the part at time zero of a life."""
+
+    age: Numbers
+    exact: bool
+    """False if `age` is only a lower bound."""
+
+
 class Life(ABC):
     """The distribution of the time that a part has left, given that it has lasted so far.
 
@@ -36,6 +44,10 @@ class Life(ABC):
     @abstractmethod
     def _knots(self) -> Floats:
         """A grid from zero to where survival is nil, dense wherever it changes."""
+
+    def _start_age(self) -> StartAge:
+        """Return the age at which this life starts. By default it may be any age."""
+        return StartAge(0.0, exact=False)
 
     def cumulative_hazard(self, time: ArrayLike) -> Numbers:
         return numbers(self._cumulative_hazard(np.maximum(time, 0.0, dtype=np.float64)))

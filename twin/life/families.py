@@ -1,21 +1,24 @@
 """Lives with a closed form."""
 
 from abc import abstractmethod
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from twin.common.arrays import Floats, Numbers, numbers, positive
-from twin.life.base import Life
+from twin.life.base import Life, StartAge
 from twin.life.grid import SCORES, across, from_zero
 
 _HAZARDS = -special.log_ndtr(-SCORES)
-_INCREDIBLE = 200.0  # a cumulative hazard
+_LARGEST_HAZARD = 200.0  # a cumulative hazard
 
 
 class Invertible(Life):
     """A life that can tell the time at which its cumulative hazard reaches any level."""
+
+    _from_new = False
 
     @abstractmethod
     def _time_at(self, cumulative_hazard: Floats) -> Floats: ...
@@ -28,6 +31,9 @@ class Invertible(Life):
         """
         return _Remainder(self, positive("age", age, or_zero=True))
 
+    def _start_age(self) -> StartAge:
+        return StartAge(0.0, exact=self._from_new)
+
     def _quantile(self, wanted: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return self._time_at(-np.log1p(-wanted))
@@ -35,6 +41,15 @@ class Invertible(Life):
     def _knots(self) -> Floats:
         fleet = np.shape(self._time_at(np.ones(())))
         return from_zero(self._time_at(across(_HAZARDS, fleet)))
+
+
+_AnyLife = TypeVar("_AnyLife", bound=Invertible)
+
+
+def of_new_part(life: _AnyLife) -> _AnyLife:
+    """Mark `life` as that of a new part, and return it. A policy then warns if given an age."""
+    life._from_new = True
+    return life
 
 
 class Weibull(Invertible):
@@ -93,9 +108,13 @@ class _Remainder(Invertible):
     """A part that has outlasted all belief is held at the age where belief ended."""
 
     def __init__(self, whole: Invertible, age: Floats) -> None:
-        self._whole = whole
-        self._age = np.minimum(age, whole._time_at(np.asarray(_INCREDIBLE)))
+        self._whole, self._given_age = whole, age
+        self._age = np.minimum(age, whole._time_at(np.asarray(_LARGEST_HAZARD)))
         self._survived = whole._cumulative_hazard(self._age)
+
+    def _start_age(self) -> StartAge:
+        before, exact = self._whole._start_age()
+        return StartAge(before + self._given_age, exact)
 
     def _cumulative_hazard(self, time: Floats) -> Floats:
         return np.maximum(self._whole._cumulative_hazard(self._age + time) - self._survived, 0)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.life.families import Lognormal, Weibull
+from twin.life.families import Lognormal, Weibull, of_new_part
 from twin.life.field import FieldLives
 
 _SHAPES = (1e-3, 1e4)
@@ -40,7 +40,7 @@ def fit_weibull(
         raise ValueError("a Weibull cannot be fitted when every failure is at the longest time")
     shape = brentq(likelihood_slope, *_SHAPES)
     scale = ages.max() * (np.sum(parts * np.exp(shape * logs)) / failures.sum()) ** (1 / shape)
-    return Weibull(shape, scale)
+    return of_new_part(Weibull(shape, scale))
 
 
 def fit_lognormal(
@@ -51,4 +51,5 @@ def fit_lognormal(
     >>> round(fit_lognormal([50, 100, 200]).median)
     100
     """
-    return Lognormal(*np.exp(FieldLives.of(times, failed, counts).fit("lognormal").point))
+    best = FieldLives.of(times, failed, counts).fit("lognormal")
+    return of_new_part(Lognormal(*np.exp(best.point)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from twin.common.arrays import Floats
-from twin.life.base import Life
+from twin.life.base import Life, StartAge
 from twin.life.families import Endless
 from twin.life.grid import across
 
@@ -26,6 +26,13 @@ def series(*lives: Life) -> Life:
 class _Series(Life):
     def __init__(self, causes: Sequence[Life]) -> None:
         self._causes = causes
+
+    def _start_age(self) -> StartAge:
+        """Members may differ in age, so the whole has a known age only if they all agree."""
+        first, *others = (cause._start_age() for cause in self._causes)
+        if all(np.array_equal(each.age, first.age) for each in others):
+            return StartAge(first.age, all(each.exact for each in (first, *others)))
+        return super()._start_age()
 
     def _cumulative_hazard(self, time: Floats) -> Floats:
         first, *others = (cause._cumulative_hazard(time) for cause in self._causes)

@@ -9,6 +9,7 @@ import numpy as np
 from twin.common.arrays import Floats
 from twin.common.errors import ImpossibleError
 from twin.life import Life, Weibull, fit_weibull
+from twin.policies.age_checks import warn_unless_remaining_at
 from twin.policies.replacement import age_replacement
 
 _LEVELS = (np.arange(25) + 0.5) / 25
@@ -59,6 +60,9 @@ def plan_line(
         except ValueError as error:
             raise ImpossibleError(f"the stage {name}: {error}") from None
     everyone = [each for machines in stages.values() for each in machines]
+    for machine in everyone:
+        if isinstance(machine, tuple):
+            warn_unless_remaining_at(machine[1], machine[0], "(age, life.after(age))")
     ordered = dict(sorted(plans.items(), key=lambda item: item[1].age))
     return LinePlan(ordered, plan_stage(everyone, preventive_cost, failure_cost))
 

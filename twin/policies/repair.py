@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from twin.common.arrays import Floats, Numbers, numbers, positive
 from twin.life import Life
 from twin.life.base import Outlook, outlook_at, whole_outlook
+from twin.policies.age_checks import warn_unless_remaining_at
 from twin.policies.base import Cost, FreeCost, Plan, Policy
 from twin.policies.search import cheapest
 
@@ -32,6 +33,18 @@ def minimal_repair(
     >>> round(plan.time, 2), round(plan.cost_rate, 3)
     (10.48, 2.263)
     """
+    plan = _plan(life, preventive_cost, failure_cost, repair_cost, age)
+    warn_unless_remaining_at(life, age, "minimal_repair(life.after(age), ..., age=age)")
+    return plan
+
+
+def _plan(
+    life: Life,
+    preventive_cost: ArrayLike,
+    failure_cost: ArrayLike,
+    repair_cost: ArrayLike,
+    age: ArrayLike,
+) -> Plan:
     planned = positive("preventive_cost", preventive_cost)
     served = positive("age", age, or_zero=True)
     repair = positive("repair_cost", repair_cost, or_zero=True)
@@ -75,4 +88,4 @@ class MinimalRepair(Policy):
         return _cost_rate(outlook, self.preventive_cost, self.failure_cost + self.repair_cost, age)
 
     def plan(self, life: Life, age: float) -> Plan:
-        return minimal_repair(life, self.preventive_cost, self.failure_cost, self.repair_cost, age)
+        return _plan(life, self.preventive_cost, self.failure_cost, self.repair_cost, age)

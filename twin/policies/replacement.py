@@ -10,6 +10,7 @@ from scipy import special
 from twin.common.arrays import Floats, Numbers, numbers, positive
 from twin.life import Life, Weibull
 from twin.life.base import Outlook
+from twin.policies.age_checks import warn_unless_remaining_at
 from twin.policies.base import Cost, Plan, Policy
 from twin.policies.search import SAVING, cheapest
 
@@ -32,6 +33,12 @@ def age_replacement(
     >>> age_replacement(Weibull(shape=1.0, scale=40.0), 150, 250)
     Plan(time=inf, cost_rate=6.25)
     """
+    plan = _plan(life, preventive_cost, failure_cost, age)
+    warn_unless_remaining_at(life, age, "age_replacement(life.after(age), ..., age=age)")
+    return plan
+
+
+def _plan(life: Life, preventive_cost: ArrayLike, failure_cost: ArrayLike, age: ArrayLike) -> Plan:
     planned = positive("preventive_cost", preventive_cost)
     unplanned = positive("failure_cost", failure_cost)
     served = positive("age", age, or_zero=True)
@@ -93,4 +100,4 @@ class AgeReplacement(Policy):
         return _cost_rate(outlook, self.preventive_cost, self.failure_cost, age)
 
     def plan(self, life: Life, age: float) -> Plan:
-        return age_replacement(life, self.preventive_cost, self.failure_cost, age)
+        return _plan(life, self.preventive_cost, self.failure_cost, age)

@@ -15,6 +15,7 @@ from twin.life.base import outlook_at, whole_outlook
 from twin.life.processes import Shocks, at_random
 from twin.life.renewal import renewals
 from twin.life.systems import scaled
+from twin.policies.age_checks import warn_unless_new
 from twin.policies.golden_section import least_between
 
 Share = Annotated[Number, Field(gt=0, le=10)]
@@ -98,6 +99,7 @@ def plan_spares(life: Life, terms: SparesTerms, shocks: Shocks | None = None) ->
     >>> round(plan_spares(Lognormal(median=3000, sigma=0.18), terms).order_age)
     2978
     """
+    warn_unless_new(life, "plan_spares")
     if life.mean == math.inf:
         raise ImpossibleError("nothing wears the part, so it has no damage threshold to choose")
 

@@ -15,6 +15,7 @@ from twin.common.settings import NonNegative, Number, Positive, Settings
 from twin.life import Life
 from twin.life.base import outlook_at
 from twin.life.renewal import renewal_function
+from twin.policies.age_checks import warn_unless_new
 
 Kind: TypeAlias = Literal["service", "minimal-repair", "replacement"]
 KINDS: tuple[Kind, ...] = ("service", "minimal-repair", "replacement")
@@ -137,6 +138,7 @@ def plan_warranty(life: Life, terms: WarrantyTerms, kind: Kind = "service") -> W
     >>> plan_warranty(Weibull(shape=2.75, scale=4800), terms).service_interval
     600.0
     """
+    warn_unless_new(life, "plan_warranty")
     return WarrantySearch(life, terms).best(kind)
 
 

@@ -22,7 +22,7 @@ _REACH = 4.5  # deviations that the first design spans
 _MISJUDGED, _MANY_RUNS = 0.04, 40
 _PROBES = 2  # runs in unexplored directions that must leave it so
 _SAMPLING_ERROR = 0.015
-_POOL, _LARGEST_POOL = 20_000, 640_000
+_CANDIDATES, _MOST_CANDIDATES = 20_000, 640_000
 _CENTRES, _DOUBTFUL, _SHORTLIST = 64, 300, 5
 
 
@@ -63,82 +63,82 @@ def failure_probability(
     scores = latin_hypercube(first, [-_REACH] * len(inputs), _REACH, seed=seed)
     scores[np.argmin(np.vecdot(scores, scores))] = 0
     values = _run(limit_state, from_scores(inputs, scores))
-    space, probes, libraries = _Space(inputs), 0, ThreadpoolController()
-    survey = _Survey(space, np.random.default_rng(seed))
+    space, probes, libraries = _KrigingSpace(inputs), 0, ThreadpoolController()
+    classifier = _CandidateClassifier(space, np.random.default_rng(seed))
 
     while True:
         with libraries.limit(limits=1):  # threads only slow matrices this small
             model = Kriging.fit(space.of(scores), _compressed(values, first), seed=len(values))
-            survey.judge(model)
+            classifier.classify(model)
         # A surrogate knows nothing of a mode of failure that no run has come near.
         seen = values.min() <= 0
-        converged = survey.settled and probes >= _PROBES + (0 if seen else 2 + len(inputs))
+        converged = classifier.settled and probes >= _PROBES + (0 if seen else 2 + len(inputs))
         if converged or len(values) >= max_calls:
-            return FailureEstimate(survey.probability, len(values), converged, survey.error)
+            return FailureEstimate(classifier.probability, len(values), converged, classifier.error)
 
-        probes = probes + 1 if survey.settled else 0
-        if not survey.settled:
-            chosen = survey.most_telling(model, scores, survey.doubt)
+        probes = probes + 1 if classifier.settled else 0
+        if not classifier.settled:
+            chosen = classifier.most_informative(model, scores, classifier.doubt)
         elif seen:
-            chosen = survey.most_telling(model, scores, survey.beyond_failures())
+            chosen = classifier.most_informative(model, scores, classifier.beyond_failures())
         else:
-            chosen = survey.least_improved_u(model, np.arange(len(survey.u)))
+            chosen = classifier.least_improved_u(model, np.arange(len(classifier.u)))
         scores = np.vstack([scores, chosen])
         values = np.append(values, _run(limit_state, from_scores(inputs, scores[-1:])))
 
 
-class _Survey:
-    """What a surrogate says of a pool of candidates, which grows until its own error is small."""
+class _CandidateClassifier:
+    """What a surrogate says of a sample of candidates, which grows until its own error is small."""
 
-    def __init__(self, space: "_Space", rng: np.random.Generator) -> None:
+    def __init__(self, space: "_KrigingSpace", rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
-        self._draw(_POOL, centres=np.empty((0, space.inputs)))
+        self._draw(_CANDIDATES, centres=np.empty((0, space.inputs)))
 
-    def judge(self, model: Kriging) -> None:
+    def classify(self, model: Kriging) -> None:
         allowed = _MISJUDGED * min(len(model.values) / _MANY_RUNS, 1) ** 2
         while True:
-            pool = self._pool
+            sample = self._sample
             predicted, deviation = model.predict_with_deviation(self._candidates)
             self.u, self._fails = np.abs(predicted) / deviation, (predicted <= 0).astype(np.float64)
             self.doubt = special.ndtr(-self.u)
-            self.probability, sampling_error = pool.probability(self._fails)
-            misjudged = pool.probability(self.doubt)[0]
+            self.probability, sampling_error = sample.probability(self._fails)
+            misjudged = sample.probability(self.doubt)[0]
             self.error = sampling_error + misjudged
             self.settled = misjudged <= allowed * max(self.probability, RAREST)
             precise = sampling_error <= _SAMPLING_ERROR * self.probability
-            if precise or not self.settled or len(self.u) >= _LARGEST_POOL:
+            if precise or not self.settled or len(self.u) >= _MOST_CANDIDATES:
                 return
-            centres = pool.scores[pool.resample(self._fails, _CENTRES, self._rng)]
+            centres = sample.scores[sample.resample(self._fails, _CENTRES, self._rng)]
             self._draw(2 * len(self.u), centres)
 
     def beyond_failures(self) -> Floats:
         """1 for candidates thought safe that are as far out as the likely failures are."""
-        radii = np.linalg.norm(self._pool.scores, axis=1)
-        typical = np.median(radii[self._pool.resample(self._fails, _CENTRES, self._rng)])
+        radii = np.linalg.norm(self._sample.scores, axis=1)
+        typical = np.median(radii[self._sample.resample(self._fails, _CENTRES, self._rng)])
         beyond: Floats = (1 - self._fails) * (radii >= typical)
         return beyond
 
-    def most_telling(self, model: Kriging, known: Floats, importance: Floats) -> Floats:
+    def most_informative(self, model: Kriging, known: Floats, importance: Floats) -> Floats:
         """Of the places where a run brings most probability nearer to a known point, the best.
 
         Improved U alone would spend its runs far out on the boundary, where nothing ever happens.
         """
-        drawn = self._pool.resample(importance, _DOUBTFUL, self._rng)
-        scores = self._pool.scores[drawn]
+        drawn = self._sample.resample(importance, _DOUBTFUL, self._rng)
+        scores = self._sample.scores[drawn]
         nearest = squared_distances(scores, known).min(axis=1) + 1e-12
         gain = np.maximum(1 - squared_distances(scores, scores) / nearest, 0).sum(axis=1)
         return self.least_improved_u(model, drawn[np.argsort(gain)[-_SHORTLIST:]])
 
     def least_improved_u(self, model: Kriging, among: Integers) -> Floats:
         best = among[improved_u(model, self._candidates[among], self.u[among]).argmin()]
-        return self._pool.scores[best : best + 1]
+        return self._sample.scores[best : best + 1]
 
     def _draw(self, size: int, centres: Floats) -> None:
-        self._pool = CandidateSample.draw(size, centres, self._rng)
-        self._candidates = self._space.of(self._pool.scores)
+        self._sample = CandidateSample.draw(size, centres, self._rng)
+        self._candidates = self._space.of(self._sample.scores)
 
 
-class _Space:
+class _KrigingSpace:
     """Kriging works on an input's own values, or on its scores if those would bunch at one end."""
 
     def __init__(self, inputs: Sequence[Distribution]) -> None:

@@ -16,10 +16,10 @@ from twin.common.errors import UserError
 from twin.learning.networks.fitting import (
     Tick,
     dense_matrix,
-    descend,
     lstm_matrix,
+    minimise_loss,
+    run_in_threads,
     seeded,
-    side_by_side,
 )
 from twin.learning.sensor import SensorCard, TrainedSensor
 from twin.learning.sensor_records import (
@@ -79,8 +79,8 @@ def train_sensor(
     learned, held = split(records, whole)
     held_out = {each.name: Windows([each], design.window, interval) for each in held}
     trial = SensorTrainer(learned, interval, design)
-    ridge, judged = trial.ridge, trial.teach(tick)
-    sensor = SensorTrainer(records, interval, design).teach(tick)
+    ridge, judged = trial.ridge, trial.train(tick)
+    sensor = SensorTrainer(records, interval, design).train(tick)
 
     reports, ratios = {}, []
     for name, windows in held_out.items():
@@ -126,7 +126,7 @@ class SensorTrainer:
             stride=design.stride,
         )
 
-    def teach(self, tick: Tick) -> TrainedSensor:
+    def train(self, tick: Tick) -> TrainedSensor:
         """Each member is a network of its own, and keeps one dropout mask for good."""
         design = self._design
         with seeded(design.seed):
@@ -134,12 +134,12 @@ class SensorTrainer:
 
         def train(member: int, tick: Tick) -> Floats:
             rng = np.random.default_rng([design.seed, member])
-            descend(
+            minimise_loss(
                 networks[member], self._losses(networks[member], rng), design.steps, _RATE, tick
             )
             return self._masks(1, rng)[0]
 
-        masks = side_by_side([partial(train, member) for member in range(design.members)], tick)
+        masks = run_in_threads([partial(train, member) for member in range(design.members)], tick)
         return self.exported(networks, np.array(masks))
 
     def exported(self, networks: Sequence[SensorNetwork], masks: Floats) -> TrainedSensor:

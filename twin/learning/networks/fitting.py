@@ -25,7 +25,7 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
-def side_by_side(jobs: Sequence[Callable[[Tick], T]], tick: Tick) -> list[T]:
+def run_in_threads(jobs: Sequence[Callable[[Tick], T]], tick: Tick) -> list[T]:
     """Each job gets one thread, so its result is the same on any number of processors."""
     abandoned, threads = Event(), torch.get_num_threads()
 
@@ -47,7 +47,7 @@ def side_by_side(jobs: Sequence[Callable[[Tick], T]], tick: Tick) -> list[T]:
             torch.set_num_threads(threads)
 
 
-def descend(
+def minimise_loss(
     network: nn.Module, losses: Iterator[Tensor], steps: int, rate: float, tick: Tick
 ) -> None:
     """Adam, its rate rising to `rate` and falling away. A step that is not finite is skipped."""

@@ -18,10 +18,10 @@ from twin.learning.metrics import LEVELS, coverage, forecast_metrics
 from twin.learning.networks.fitting import (
     Tick,
     dense_matrix,
-    descend,
     lstm_matrix,
+    minimise_loss,
+    run_in_threads,
     seeded,
-    side_by_side,
 )
 from twin.learning.training_set import FOLDS, PartReadings, TrainingSet
 from twin.learning.wtte import (
@@ -93,9 +93,9 @@ def train_wtte(training: TrainingSet, design: WtteDesign, tick: Tick = lambda: N
     def train(member: int, tick: Tick) -> None:
         rng = np.random.default_rng([design.seed, member])
         losses = _losses(networks[member], training.split(member % FOLDS)[0], card, rng)
-        descend(networks[member], losses, design.steps, _RATE, tick)
+        minimise_loss(networks[member], losses, design.steps, _RATE, tick)
 
-    side_by_side([partial(train, member) for member in range(design.members)], tick)
+    run_in_threads([partial(train, member) for member in range(design.members)], tick)
     folds = [
         _held_out(networks[fold::FOLDS], training.split(fold)[1], card)
         for fold in range(min(design.members, FOLDS))
@@ -140,7 +140,7 @@ def _losses(
     pad = partial(nn.utils.rnn.pad_sequence, batch_first=True)
     while True:
         # Two batches at a time, the short histories and the long, so that less is padding.
-        drawn = [_varied(parts[at], card, rng) for at in rng.choice(len(parts), 2 * _BATCH)]
+        drawn = [_augmented(parts[at], card, rng) for at in rng.choice(len(parts), 2 * _BATCH)]
         drawn.sort(key=lambda each: len(each.ages))
         for half in rng.permutation(2):
             batch = drawn[half * _BATCH :][:_BATCH]
@@ -152,7 +152,7 @@ def _losses(
             yield -(likelihood * (remaining >= 0)).sum() / usual
 
 
-def _varied(part: PartReadings, card: WtteCard, rng: np.random.Generator) -> PartReadings:
+def _augmented(part: PartReadings, card: WtteCard, rng: np.random.Generator) -> PartReadings:
     """The part of a like part that wears at another pace, seen through other sensors."""
     stretch, count = math.exp(rng.normal(0, _STRETCH)), len(part.ages)
     places = np.linspace(0, count - 1, max(round(count * stretch), 1))

@@ -14,6 +14,7 @@ from twin.common.formatting import figure
 from twin.common.settings import NonNegative, Positive, Settings
 from twin.life import Life
 from twin.life.processes import GammaWear, Shocks
+from twin.policies.age_checks import warn_unless_new
 from twin.policies.groups import simulation
 from twin.policies.groups.simulation import DOWNTIME, INSPECTIONS, PARTS, RENEWALS, VISITS, WEAR
 
@@ -122,6 +123,8 @@ def plan_group(
     >>> plan.best.cost_rate < plan.corrective.cost_rate
     True
     """
+    for unit in units:
+        warn_unless_new(unit.life, "plan_group")
     group = GroupSimulator(units, terms, seed)
     shortest, longest = terms.intervals or (group.life / _FINEST, group.life / 2)
     if watched := not (terms.inspection_cost or terms.intervals):
