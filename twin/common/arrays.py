@@ -1,4 +1,4 @@
-"""Array types, and the checks that a function taking "a number or an array" shares."""
+"""Array types, and helpers for functions that take either a number or an array."""
 
 from typing import TypeAlias
 
@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Numbers: TypeAlias = float | Floats
-"""One number for one asset, an array for a fleet."""
+"""A float for one asset, or an array for a fleet."""
 
 
 def positive(name: str, value: ArrayLike, *, or_zero: bool = False) -> Floats:
-    """`value` as an array, or a ValueError that names it."""
+    """Return `value` as an array. Raise a ValueError unless it is finite and positive.
+
+    The error calls the value `name`. With `or_zero`, zero is allowed too.
+    """
     array = np.asarray(value, dtype=np.float64)
     if not array.ndim and 0 < array.item() < np.inf:
         return array
@@ -24,7 +27,7 @@ def positive(name: str, value: ArrayLike, *, or_zero: bool = False) -> Floats:
 
 
 def numbers(value: ArrayLike) -> Numbers:
-    """A plain float where there is only one number."""
+    """Return a single number as a plain float, and anything else as an array of floats."""
     if isinstance(value, float):
         return float(value)
     array = np.asarray(value, dtype=np.float64)

@@ -1,7 +1,8 @@
-"""Elementary functions in plain arithmetic, good to about 14 digits.
+"""Elementary functions in plain arithmetic, accurate to about 14 digits.
 
-A compiled loop that calls these is vectorised, and runs about five times as fast as with the C
-library's. They are compiled into their callers, so after a change here clear `__pycache__`.
+A compiled loop that calls these can be vectorised, and then runs about five times as fast as with
+the C library's functions. They are compiled into their callers, so clear `__pycache__` after you
+change this file.
 """
 
 import math
@@ -15,9 +16,10 @@ from twin.common.arrays import Floats
 
 _ONE, _ROOT_HALF = (np.float64(x).view(np.int64) for x in (1.0, math.sqrt(0.5)))
 _MANTISSA = 52  # bits
-_CENTRE = 3.0  # of the map that takes the positive numbers to (-1, 1)
+_CENTRE = 3.0  # `erfcx` maps the positive numbers onto (-1, 1), and this number maps to zero.
 
-# Coefficients, the highest first. The logarithm's are of (1 + s) / (1 - s), in odd powers of s.
+# These are polynomial coefficients, with the highest power first. Those of the logarithm give
+# log2((1 + s) / (1 - s)) in odd powers of s.
 _LOG2 = 2 / math.log(2) / np.arange(19, 0, -2)
 _EXP2 = np.array([math.log(2) ** n / math.factorial(n) for n in range(12, -1, -1)])
 _ERFCX = np.array(
@@ -40,7 +42,7 @@ def _polynomial(coefficients: Floats, x: float) -> float:
 
 @_inlined
 def log2(x: float) -> float:
-    """Of a positive number."""
+    """Return the base-2 logarithm of a positive number."""
     bits = np.float64(x).view(np.int64)
     octaves = (bits - _ROOT_HALF) >> _MANTISSA
     near_one = np.int64(bits - (octaves << _MANTISSA)).view(np.float64)
@@ -50,7 +52,7 @@ def log2(x: float) -> float:
 
 @_inlined
 def exp2(x: float) -> float:
-    """It is zero below 1e-301, and at most 1e301."""
+    """Return 2 ** x. A result below 1e-301 becomes zero, and one above 1e301 is capped."""
     bounded = min(max(x, -1000.0), 1000.0)
     whole = np.rint(bounded)
     scale = np.int64(_ONE + (np.int64(whole) << _MANTISSA)).view(np.float64)
@@ -59,7 +61,7 @@ def exp2(x: float) -> float:
 
 @_inlined
 def power(base: float, exponent: float) -> float:
-    """Of a base of zero or more.
+    """Return base ** exponent, for a base of zero or more.
 
     >>> power(0.5, 10.0), round(power(7.0, 2.5) / 7**2.5, 14), power(1e-200, 3.0)
     (0.0009765625, 1.0, 0.0)
@@ -70,6 +72,6 @@ def power(base: float, exponent: float) -> float:
 
 @_inlined
 def erfcx(x: float) -> float:
-    """exp(x ** 2) erfc(x), for x of zero or more."""
+    """Return exp(x ** 2) * erfc(x), for x of zero or more."""
     to_one = 2 * _CENTRE / (x + _CENTRE)
     return to_one * _polynomial(_ERFCX, 1 - to_one)

@@ -1,13 +1,13 @@
-"""The kinds of mistake that are reported in words, without a traceback."""
+"""Errors that are reported to the user as a message, without a traceback."""
 
 
 class UserError(Exception):
-    """Something the user can put right. A command that meets one exits with status 2."""
+    """A mistake that the user can correct. A command that raises it exits with status 2."""
 
 
 class RefusalError(UserError):
-    """A message or an asset id that cannot be accepted. Whoever raises it has changed nothing."""
+    """A message or an asset id cannot be accepted. It is raised before any state changes."""
 
 
 class ImpossibleError(UserError, ValueError):
-    """A problem that has no answer, or data that no fit can be made to. It says why."""
+    """A problem has no solution, or the data cannot be fitted. The message says why."""

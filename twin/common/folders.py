@@ -1,4 +1,8 @@
-"""A trained model's folder: versioned JSON, and any weights as safetensors. Nothing in it runs."""
+"""Saving and opening the folder of a trained model.
+
+The folder holds the model's card (its settings, as versioned JSON) and any weights as safetensors.
+Opening it never runs code.
+"""
 
 import hashlib
 import json
@@ -20,9 +24,10 @@ Weights: TypeAlias = Mapping[str, NDArray[Any]]
 
 
 def save_model(folder: Path, card: Mapping[str, Any], weights: Weights | None = None) -> None:
-    """Replaces any model in the folder in one move, so that a reader never sees half of one.
+    """Write a model to `folder`, replacing any old one so that a reader never sees half of it.
 
-    That move is the card's. The weights are named after their content, which also shows damage.
+    The card is renamed into place last, and that one step switches to the new model. The weights
+    file is named after a hash of its content, which also reveals a damaged file.
     """
     card = {"version": FORMAT_VERSION, **card}
     try:
@@ -42,7 +47,10 @@ def save_model(folder: Path, card: Mapping[str, Any], weights: Weights | None = 
 
 @contextmanager
 def opened_model(folder: Path, kinds: Collection[str]) -> Iterator[tuple[dict[str, Any], Weights]]:
-    """The card and the weights. Any error in making sense of them is the folder's fault."""
+    """Yield the card and the weights of the model in `folder`, which must be one of `kinds`.
+
+    If the `with` block fails to interpret them, that is reported as a UserError about the folder.
+    """
     path = folder / _CARD
     try:
         card = json.loads(path.read_bytes())
@@ -64,6 +72,7 @@ def opened_model(folder: Path, kinds: Collection[str]) -> Iterator[tuple[dict[st
 
 
 def kind_in(folder: Path) -> str | None:
+    """Return the kind of the model in `folder`, or None if its card cannot be read."""
     try:
         return str(json.loads((folder / _CARD).read_bytes())["kind"])
     except (OSError, ValueError, LookupError, TypeError):

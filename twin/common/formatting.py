@@ -1,10 +1,10 @@
-"""Numbers as they read best in a sentence or a table."""
+"""Formatting numbers for sentences and tables."""
 
 import math
 
 
 def figure(value: float) -> str:
-    """Three significant digits, without an exponent in the everyday range.
+    """Format a number with at least three significant digits, and no exponent at usual sizes.
 
     >>> figure(0.04567), figure(12.0), figure(48211.7), figure(3.2e11)
     ('0.0457', '12', '48,212', '3.2e+11')
@@ -13,7 +13,7 @@ def figure(value: float) -> str:
 
 
 def duration(value: float, unit: str) -> str:
-    """A length of time in a profile's unit.
+    """Format a length of time with its unit. An infinite time is "never".
 
     >>> duration(431.2, "h"), duration(12, "cycle"), duration(1, "cycle")
     ('431 h', '12 cycles', '1 cycle')
@@ -25,7 +25,7 @@ def duration(value: float, unit: str) -> str:
 
 
 def percent(probability: float) -> str:
-    """A probability, with no more precision than a forecast has.
+    """Format a probability as a percentage, with no more precision than a forecast has.
 
     >>> percent(0.0312), percent(1e-9), percent(0.9999)
     ('3.1%', 'under 0.01%', 'over 99%')
@@ -36,7 +36,8 @@ def percent(probability: float) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    """
+    """Format a number with its noun, which gets an "s" unless the number is one.
+
     >>> count(1, "part"), count(1200, "part")
     ('1 part', '1,200 parts')
     """

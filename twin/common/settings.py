@@ -1,4 +1,4 @@
-"""What every table of the configuration has in common."""
+"""The base class, number types and error messages that all tables of settings share."""
 
 import difflib
 from collections.abc import Iterable
@@ -30,7 +30,7 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
 
 
 FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
-"""A relative path is relative to the configuration file."""
+"""A path in the settings. A relative one starts from the configuration file's folder."""
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
@@ -55,11 +55,12 @@ class Settings(BaseModel):
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
+    """Return the choice that is spelled most like `word`."""
     return difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0)[0]
 
 
 def explain(error: ValidationError, data: object) -> list[str]:
-    """Each fault that validation found in `data`, as "dotted.place: what is wrong"."""
+    """Return each validation error in `data` as a line "dotted.key: what is wrong"."""
     return [
         ": ".join(filter(None, [_place(fault, data), _complaint(fault)]))
         for fault in error.errors()
@@ -67,7 +68,7 @@ def explain(error: ValidationError, data: object) -> list[str]:
 
 
 def _place(fault: ErrorDetails, data: Any) -> str:
-    """The fault's location, without the union tags that pydantic adds to it."""
+    """Return the error's dotted key, without the union tags that pydantic adds to it."""
     keys = []
     for key in fault["loc"]:
         if isinstance(data, list):

@@ -14,29 +14,33 @@ SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 
 WHOLE = slice(None)
 
-_ROUNDING = 1e-9  # so that an age of 0.3 has finished three steps of 0.1
+_ROUNDING = 1e-9  # With this allowance, an age of 0.3 counts as three whole steps of 0.1.
 
 
 @dataclass(frozen=True, slots=True)
 class Timebase:
+    """The unit in which a profile measures age, and the length of its steps in that unit."""
+
     unit: TimeUnit
     step: float
     max_gap: float | None = None
-    """The longest normal interval between samples. None learns it from the data."""
+    """The longest normal interval between samples. If None, it is learned from the data."""
     silence_is_idle: bool = False
 
     @property
     def by_cycle(self) -> bool:
+        """Whether age is counted in cycles instead of time."""
         return self.unit == "cycle"
 
     def step_at(self, age: float) -> int:
-        """How many whole steps fit in `age`."""
+        """Return the number of whole steps that fit in `age`."""
         return math.floor(age / self.step + _ROUNDING)
 
     def split(self, ages: Floats, step: int) -> list[tuple[slice, bool]]:
-        """Cut `ages` after each sample that begins a step later than `step`.
+        """Cut `ages` into pieces, after each sample that is the first of a new step.
 
-        Returns each piece, and whether it ends with such a sample.
+        `step` is the number of the current step. Returns the slice of each piece, and whether the
+        piece ends with such a sample.
         """
         begins = self.step_at(ages.item(-1)) > step
         if not begins or len(ages) == 1:

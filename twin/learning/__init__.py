@@ -1,1 +1,1 @@
-"""Models learned from past records: what they hold, and how they run. None of it needs torch."""
+"""Models that are trained on past records. Only the subpackage `networks` needs torch."""

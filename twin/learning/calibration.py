@@ -1,4 +1,4 @@
-"""Correcting a forecast's probabilities by how such forecasts fared on parts that were held out."""
+"""Correcting a forecast's probabilities, using the results on parts held out of training."""
 
 import math
 from typing import Self
@@ -11,15 +11,17 @@ from twin.common.arrays import Floats
 from twin.common.settings import Number
 
 GUMBEL_MEDIAN = math.log(math.log(2))
-"""The logarithm of the cumulative hazard at any median."""
+"""The logarithm of the cumulative hazard at the median, which is the same for every life."""
 
 _ENDS = np.array([0.05, 0.95])
-_REACHES = 0.5, 10.0  # a few lucky parts must not make it much surer than the networks are
+# Each side of the interval is scaled by a factor within these limits. The lower limit keeps a few
+# lucky parts from making the forecast much narrower than the networks say.
+_REACHES = 0.5, 10.0
 _FAR = 1000.0
 
 
 class Calibration(BaseModel, frozen=True):
-    """A rising, piecewise linear map from the logarithm of a cumulative hazard to a truer one.
+    """A rising, piecewise linear map from a forecast's ln(cumulative hazard) to a corrected one.
 
     It stretches or shrinks each side of the 90% interval, and leaves the median where it is.
     """
@@ -35,10 +37,12 @@ class Calibration(BaseModel, frozen=True):
 
     @classmethod
     def fit(cls, stated: Floats, failed: NDArray[np.bool_]) -> Self:
-        """From the log hazard that each forecast gave to the time that its part went on to last.
+        """Fit the map to forecasts whose outcomes are known.
 
-        Were the forecasts right, those hazards would be exponential (Cox and Snell). Kaplan and
-        Meier's estimate tells how they are spread, where some parts did not fail.
+        `stated` is each forecast's ln(cumulative hazard) at the time that its part actually lasted.
+        If the forecasts were right, those hazards would be exponentially distributed (they are
+        Cox-Snell residuals). Their real distribution comes from the Kaplan-Meier estimate, which
+        allows for the parts that did not fail.
         """
         order = np.argsort(stated, kind="stable")
         survival = np.cumprod(1 - failed[order] / np.arange(len(order), 0, -1))
@@ -54,7 +58,9 @@ class Calibration(BaseModel, frozen=True):
         return cls(stated=(GUMBEL_MEDIAN + stated).tolist(), true=(GUMBEL_MEDIAN + true).tolist())
 
     def apply(self, stated: Floats) -> Floats:
+        """Return the corrected ln(cumulative hazard) for a stated one."""
         return np.interp(stated, self.stated, self.true)
 
     def undo(self, true: Floats) -> Floats:
+        """Return the stated ln(cumulative hazard) for a corrected one."""
         return np.interp(true, self.true, self.stated)

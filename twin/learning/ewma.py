@@ -1,4 +1,4 @@
-"""An EWMA chart of each signal, and the regression from the age at alarm to that at failure."""
+"""An EWMA control chart of each signal, and a regression of the failure age on the alarm age."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -15,11 +15,12 @@ from twin.learning.trained import FleetCard, FleetModel
 from twin.life.families import Invertible
 
 FEWEST_ALARMS = 4
-_UNLIKE = 5.0  # of the fleet's deviations
+# A part's start is abnormal if its mean is this many deviations from the fleet's healthy mean.
+_UNLIKE = 5.0
 
 
 class AlarmRegression(BaseModel, frozen=True):
-    """The age at failure is `intercept + slope * alarm`, give or take `deviation`."""
+    """Predicts the age at failure as `intercept + slope * alarm`, with a standard `deviation`."""
 
     intercept: Number
     slope: Number
@@ -30,7 +31,7 @@ class AlarmRegression(BaseModel, frozen=True):
 
     @classmethod
     def fit(cls, alarms: Floats, failures: Floats, resolution: float) -> Self:
-        """By least squares. No failure is known more closely than the `resolution` of the ages."""
+        """Fit by least squares. The deviation is at least half of the `resolution` of the ages."""
         variance = alarms.var()
         slope = np.mean((alarms - alarms.mean()) * failures) / variance if variance else 1.0
         intercept = failures.mean() - slope * alarms.mean()
@@ -45,17 +46,21 @@ class AlarmRegression(BaseModel, frozen=True):
         )
 
     def failure_age(self, alarm: ArrayLike) -> Floats:
+        """Return the expected age at failure of a part whose alarm came at the age `alarm`."""
         return self.intercept + self.slope * np.asarray(alarm, np.float64)
 
     def life(self, alarm: float) -> Invertible:
-        """From new, with the doubt about the line, which grows away from the past alarms."""
+        """Return the distribution of the age at failure, given the age at the alarm.
+
+        It includes the uncertainty of the line, which grows with the distance from the past alarms.
+        """
         distance = (alarm - self.mean_alarm) ** 2 / (self.alarm_variance or np.inf)
         spread = self.deviation * np.sqrt(1 + (1 + distance) / self.count)
         return _Student(float(self.failure_age(alarm)), spread, self.count - 2)
 
 
 class _Student(Invertible):
-    """It has a tail below zero, so it is a life only `after` some age."""
+    """Student's t distribution. It has a tail below zero, so use it only through `after`."""
 
     def __init__(self, centre: float, spread: float, freedom: int) -> None:
         self._centre, self._spread, self._freedom = centre, spread, freedom
@@ -70,38 +75,44 @@ class _Student(Invertible):
 
 
 class EwmaCard(FleetCard, frozen=True):
+    """The settings of a trained EWMA alarm."""
+
     weight: float = Field(gt=0, le=1)
-    """Of the newest reading in the average: the chart's lambda."""
+    """The weight of the newest reading in the average, which is the chart's lambda."""
     limit: Positive
-    """The chart's k, in deviations of the average."""
+    """The control limit k, in standard deviations of the average."""
     baseline: Positive
     """The age up to which a part is taken to be healthy."""
     regression: AlarmRegression
 
 
 class TrainedEwma(FleetModel[EwmaCard]):
-    """Its weights `healthy` are each signal's mean and deviation at the start of a life.
+    """A trained EWMA alarm, with its regression from the age at alarm to the age at failure.
 
-    The deviation is infinite for a signal that is read only to tell the regime.
+    The weights `healthy` hold each signal's mean and deviation at the start of a life. The
+    deviation is infinite for a signal that is read only to identify the regime.
     """
 
     kind = "ewma"
     card_type = EwmaCard
 
     def chart(self) -> "EwmaChart":
+        """Return an empty chart for a new part."""
         card = self.card
         return EwmaChart(self.weights["healthy"], card.weight, card.baseline, card.schedule.period)
 
     def life(self, age: float, alarm: float | None) -> Invertible:
+        """Return the remaining life at `age`. `alarm` is the age at the alarm, or None."""
         whole = self.card.fleet_life if alarm is None else self.card.regression.life(alarm)
         return whole.after(age)
 
 
 class EwmaChart:
-    """One part's signals, each measured against its own healthy start.
+    """The control chart of one part, which compares each signal with the part's healthy start.
 
-    A signal that was not seen for half of that start, did not vary, or was far from healthy, takes
-    the fleet's.
+    The fleet's healthy mean and deviation are used instead for a signal that was missing for half
+    of that start, or was far from healthy in it. The fleet's deviation is used if the signal did
+    not vary.
     """
 
     def __init__(self, fleet: Floats, weight: float, baseline: float, period: float) -> None:
@@ -110,19 +121,22 @@ class EwmaChart:
         self._state = np.zeros((5, fleet.shape[1]))
 
     def update(self, ages: Floats, readings: Floats) -> tuple[Floats, Integers]:
-        """After each reading, by how many deviations the farthest average is out, and which.
+        """Add readings. For each, return the largest departure of an average, and its signal.
 
-        During the healthy start none is out. A signal is then named only if it is unlike the
-        fleet's, and otherwise the second figure is -1.
+        A departure is in standard deviations, and is zero during the healthy start. During that
+        start, the second array names a signal only if it is far from the fleet's, and is otherwise
+        -1.
         """
         return _chart(
             ages, readings, self._state, self._fleet, self._weight, self._baseline, self._fewest
         )
 
     def snapshot(self) -> Sequence[Any]:
+        """Return the state as plain data."""
         return self._state.tolist()
 
     def restore(self, snapshot: Sequence[Any]) -> None:
+        """Continue from the state that `snapshot` returned."""
         self._state[:] = snapshot
 
 

@@ -16,29 +16,35 @@ from twin.life import Weibull
 from twin.life.families import Invertible
 
 _LIMITS = np.round(np.geomspace(2.5, 100, 33), 1).tolist()
-_BASELINES = 0.1, 0.15, 0.25  # of the median life
+_BASELINES = 0.1, 0.15, 0.25  # the baselines to try, as shares of the median life
 _SHORTEST_BASELINE = 5  # readings
-_DRIFT = 1.5  # healthy deviations, from the start of a life to its end
-_DRIFTERS = 0.3  # the share of the parts that must show it
+# A signal drifts if it moves this many healthy deviations between a life's start and its end.
+_DRIFT = 1.5
+_DRIFTERS = 0.3  # the share of the parts in which a signal must drift
 
 
 @dataclass(frozen=True)
 class EwmaDesign:
-    """What is None is chosen."""
+    """The options for training an EWMA alarm. A limit or baseline of None is chosen by search."""
 
     weight: float = 0.2
     limit: float | None = None
     baseline: float | None = None
     every_signal: bool = False
-    """Whether to chart even those that do not drift."""
+    """Whether to chart all signals, including those that do not drift."""
 
     @property
     def trials(self) -> int:
+        """The number of combinations of limit and baseline that training will try."""
         return (1 if self.limit else len(_LIMITS)) * (1 if self.baseline else len(_BASELINES))
 
 
 class _Phase(NamedTuple):
-    """Ages of a held-out part at which one life, from new, gave the forecast; and its end."""
+    """The time before or after the alarm of a held-out part.
+
+    It holds the ages of the readings, the distribution of the age at failure that was forecast at
+    those ages, and the true age at failure.
+    """
 
     ages: Floats
     life: Invertible
@@ -48,10 +54,11 @@ class _Phase(NamedTuple):
 def train_ewma(
     training: TrainingSet, design: EwmaDesign, tick: Callable[[], object] = lambda: None
 ) -> tuple[TrainedEwma, TrainingSet]:
-    """The chart is the one whose forecasts give the most probability to the true failures.
+    """Return the best EWMA alarm, and the training set reduced to the signals that it reads.
 
-    R² would not do: it is best for an alarm so late that it is of no use. The training comes back
-    with just the signals that the chart reads.
+    The best chart is the one whose forecasts give the most probability to the true failures. R² is
+    not used, because it favours an alarm that comes too late to be useful. `tick` is called after
+    each trial.
     """
     charted = training.signals if design.every_signal else _drifting(training)
     training = training.keeping(charted, "does not drift")
@@ -92,7 +99,7 @@ def train_ewma(
 
 
 def _drifting(training: TrainingSet) -> list[str]:
-    """A signal that ends a life much as it began it could give only false alarms."""
+    """Return the signals that drift during a life. The others could give only false alarms."""
     drifts = [np.zeros(len(training.signals), bool)]
     for part in training.parts:
         if part.failed and len(part.ages) >= 4:
@@ -118,12 +125,12 @@ def _healthy(training: TrainingSet, charted: Sequence[str], baseline: float) -> 
 
 
 def _alarm(part: PartReadings, departures: Floats, limit: float) -> float:
-    """The age at which it came, or inf."""
+    """Return the age at which the chart first passed `limit`, or inf if it never did."""
     return float(part.ages[departures > limit].min(initial=np.inf))
 
 
 def _warned(parts: Sequence[PartReadings], alarms: Floats) -> tuple[Floats, Floats]:
-    """The ages at alarm and at failure, of the parts that had both."""
+    """Return the ages at alarm and at failure, for the parts that had both."""
     both = np.isfinite(alarms) & [each.failed for each in parts]
     return alarms[both], np.array([each.end for each in parts])[both]
 
@@ -131,7 +138,7 @@ def _warned(parts: Sequence[PartReadings], alarms: Floats) -> tuple[Floats, Floa
 def _phases(
     parts: Sequence[PartReadings], alarms: Floats, fleets: Sequence[Weibull], period: float
 ) -> Iterator[_Phase]:
-    """Every failed part's forecasts, from a fleet and a regression that did not include it."""
+    """Yield each failed part's forecasts, from a fleet life and a regression fitted without it."""
     for fold, fleet in enumerate(fleets):
         known = _warned(parts, np.where(np.arange(len(alarms)) % FOLDS == fold, np.inf, alarms))
         line = AlarmRegression.fit(*known, period) if len(known[0]) >= FEWEST_ALARMS else None

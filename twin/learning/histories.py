@@ -1,4 +1,4 @@
-"""Past records, as one history for each part."""
+"""Reading past records from files, as one history for each part."""
 
 import itertools
 from collections import defaultdict
@@ -17,15 +17,18 @@ from twin.common.timebase import SECONDS, TimeUnit
 
 @dataclass(frozen=True)
 class History:
-    """One part, from new to its last sample."""
+    """The samples of one part, from when it was new."""
 
     name: str
     samples: Samples
     failed: bool = True
-    """False if it was still sound at that sample."""
+    """False if the part still worked at its last sample."""
 
     def ages(self, unit: TimeUnit) -> Floats:
-        """As a twin counts them: the first sample ends the first cycle, or starts the clock."""
+        """Return the part's age at each sample, counted as a twin counts it.
+
+        In cycles the first sample has age 1, and in a unit of time it has age 0.
+        """
         times, cycles = self.samples.times, self.samples.cycles
         if unit == "cycle":
             before = np.arange(len(self.samples)) if cycles is None else cycles - cycles[0]
@@ -35,7 +38,7 @@ class History:
         return (times - times[0]) / (SECOND * SECONDS[unit])
 
     def values(self, signals: Sequence[str]) -> Floats:
-        """A row for each sample, and a column for each of the signals."""
+        """Return a row for each sample and a column for each signal. NaN marks a missing value."""
         values = np.column_stack([self.samples.signals[name] for name in signals])
         return np.where(np.isfinite(values), values, np.nan)
 
@@ -48,9 +51,10 @@ def read_histories(
     optional: Sequence[str] = (),
     unless: Sequence[str] = (),
 ) -> list[History]:
-    """Each file is one history, unless a column names the asset.
+    """Read the histories in some files. Each file is one history, unless a column names assets.
 
-    Without `signals`, every column of numbers is one, `unless` it is among those.
+    If `signals` is None, every numeric column that is not in `unless` is a signal. The `optional`
+    signals are read where they are present.
     """
     if signals is None:
         spare = numeric_columns(paths[0], options)
@@ -73,7 +77,7 @@ def read_histories(
 
 
 def _lives(name: str, pieces: list[Samples], rate: float | None) -> list[History]:
-    """Rows after a failure are those of the next part in the same place."""
+    """Join one asset's samples, and split them into lives. Rows after a failure are a new part."""
 
     def joined(columns: list[Integers | None]) -> Integers | None:
         whole = [column for column in columns if column is not None]
@@ -93,7 +97,8 @@ def _lives(name: str, pieces: list[Samples], rate: float | None) -> list[History
     samples = samples.in_order()
 
     flags = samples.signals.pop(FAILED, np.ones(1))
-    if np.isnan(flags[1:]).all():  # said once, for the whole of it
+    # The flag is given only once, so it applies to the whole history.
+    if np.isnan(flags[1:]).all():
         return [History(name, samples, failed=bool(flags[0] == 1))]
     marked = flags == 1
     ends = [*(np.flatnonzero(marked[:-1] & ~marked[1:]) + 1).tolist(), len(samples)]
@@ -108,7 +113,7 @@ def _lives(name: str, pieces: list[Samples], rate: float | None) -> list[History
 
 
 def check_cycles(histories: Sequence[History]) -> None:
-    """Where age is in cycles, a history must have each only once, and in order of time."""
+    """Raise a FileError if a history has a cycle number twice or out of order."""
     for history in histories:
         cycles = history.samples.cycles
         if cycles is not None and len(back := np.flatnonzero(np.diff(cycles) <= 0)):
@@ -119,7 +124,10 @@ def check_cycles(histories: Sequence[History]) -> None:
 
 
 def read_truths(path: Source, histories: Sequence[History], options: FileOptions) -> list[float]:
-    """The life that each history had left: by the asset's column if there is one, or in order."""
+    """Read the true remaining life at the end of each history.
+
+    Rows are matched to histories by the asset column if the file has one, and otherwise by order.
+    """
     plain = FileOptions(decimal=options.decimal, encoding=options.encoding, rate=1.0)
     keyed = replace(plain, asset_column=options.asset_column)
     try:

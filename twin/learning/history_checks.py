@@ -1,4 +1,4 @@
-"""Signs that some files do not hold the histories that they were taken for."""
+"""Checks for signs that files of histories were misread."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,11 +15,12 @@ _EVENT = re.compile(r"(is[\W_]*)?(fail(ed|ure)?|event|censored|broken|status|lab
 
 
 def event_like(columns: Sequence[str]) -> list[str]:
+    """Return the columns whose names suggest that they mark failures."""
     return [name for name in columns if _EVENT.fullmatch(name)]
 
 
 def history_warnings(histories: Sequence[History], unit: TimeUnit) -> Iterator[str]:
-    """Each a sentence."""
+    """Yield a warning for each sign that the histories are not what the user meant."""
     timed = [each for each in histories if each.samples.times is not None and len(each.samples) > 9]
     intervals = {each.name: np.diff(each.samples.timeline) for each in timed}
     if broken := [name for name, each in intervals.items() if each.max() > each.sum() / 2]:
@@ -31,7 +32,8 @@ def history_warnings(histories: Sequence[History], unit: TimeUnit) -> Iterator[s
         yield f"Many rows of {crowded[0]} share a time. For several parts, see --asset-column."
     if unit == "cycle" and timed and all(each.samples.cycles is None for each in timed):
         yield "Each row counts as a cycle, so the times are not used; see the time unit."
-    counted = [each for each in timed if each.samples.timeline[-1] < _YEAR]  # so not dates
+    # Times within the first year after zero are elapsed times, not dates.
+    counted = [each for each in timed if each.samples.timeline[-1] < _YEAR]
     if unit != "cycle" and counted and max(each.ages(unit)[-1] for each in counted) < 1:
         yield f"No life is even 1 {unit} long. If the times are not in seconds, give --time-format."
     for name in histories[0].samples.signals:

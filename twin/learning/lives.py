@@ -1,4 +1,4 @@
-"""Tables with a row for each life: of parts in the field, or of test specimens."""
+"""Reading tables that have a row for each life, of parts in the field or of test specimens."""
 
 import re
 from collections.abc import Mapping
@@ -27,9 +27,14 @@ def read_lives(
     count: str | None = None,
     since: str | None = None,
 ) -> tuple[FieldLives, dict[str, Floats]]:
-    """`wanted` has "life", and any other columns of positive numbers, each with its name if told.
+    """Read a table of lives. Return the lives, and all columns that were read, by role.
 
-    Those that are not told are the spare columns of numbers, in rising order of size.
+    `wanted` maps each role to the name of its column, or to None. It must include the role "life",
+    and all of its columns must hold positive numbers. Roles without a name get the remaining
+    numeric columns, in rising order of their medians.
+
+    `count` names the column of the number of parts, and `since` that of the age at which a failed
+    part was last seen working.
     """
     told = {role: name for role, name in {**wanted, "count": count, "since": since}.items() if name}
     layout = read_layout(path, replace(options, columns=told))
@@ -76,7 +81,7 @@ def read_lives(
 
 
 def with_age_column(path: Source, options: FileOptions) -> FileOptions:
-    """Where no column holds a time or a cycle, one that is called "hours" or the like does."""
+    """Return the options, with a column such as "hours" as the time if the file has no other."""
     layout = read_layout(path, options)
     columns = assign_columns(layout, [], options)
     if columns.time or columns.cycle is not None or options.rate:
@@ -85,7 +90,7 @@ def with_age_column(path: Source, options: FileOptions) -> FileOptions:
 
 
 def _worded(layout: Layout) -> str | None:
-    """A column that says "failed" and the like, whatever it is called."""
+    """Return the name of a column whose cells hold words such as "failed", or None."""
     columns = ((name, layout.cells(at)) for at, name in enumerate(layout.names))
     return next((name for name, cells in columns if any(map(_FAILED.fullmatch, cells))), None)
 

@@ -1,8 +1,10 @@
-"""An LSTM's step, compiled.
+"""One step of an LSTM, compiled with numba.
 
-Every sum is taken in one order, a sample at a time, so a result does not depend on how samples were
-batched, to the last bit. A layer is one matrix: a row for each input, then for each hidden unit,
-then the bias; its columns are the input, forget, cell and output gates, as torch orders them.
+Samples are processed one at a time and every sum has a fixed order, so the result is exactly the
+same however the samples were batched.
+
+A layer is one matrix. It has a row for each input, then a row for each hidden unit, then the bias.
+Its columns are the input, forget, cell and output gates, in the same order as in torch.
 """
 
 from typing import TypeAlias
@@ -16,7 +18,7 @@ Singles: TypeAlias = NDArray[np.float32]
 
 @njit(cache=True, error_model="numpy")
 def step(layer: Singles, inputs: Singles, state: Singles, gates: Singles) -> None:
-    """Advance `state`, whose rows are the output and the memory. `gates` is room to work in."""
+    """Advance `state` by one input. Its rows are the output and the memory. `gates` is scratch."""
     size, width = state.shape[1], len(gates)
     for gate in range(width):
         gates[gate] = layer[-1, gate]
@@ -43,7 +45,10 @@ def step(layer: Singles, inputs: Singles, state: Singles, gates: Singles) -> Non
 
 @njit(cache=True, error_model="numpy", inline="always")
 def _tanh(value: np.float32) -> np.float32:
-    """Lambert's continued fraction at half the value, doubled. Unlike libm's, it vectorises."""
+    """Return tanh in a form that the compiler can vectorise, unlike the C library's.
+
+    It evaluates Lambert's continued fraction at half the value, then applies the doubling formula.
+    """
     single = np.float32
     x = min(max(value, single(-9)), single(9)) * single(0.5)
     square = x * x

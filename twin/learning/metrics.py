@@ -1,4 +1,4 @@
-"""How good forecasts of remaining life were, given what came to pass."""
+"""Scoring forecasts of remaining life against the true remaining lives."""
 
 import math
 
@@ -7,17 +7,18 @@ import numpy as np
 from twin.common.arrays import Floats
 
 LEVELS = np.arange(1, 40) / 40
-"""A forecast is judged by its quantiles at these probabilities."""
+"""A forecast is scored by its quantiles at these probabilities."""
 P05, P50, P95 = 1, 19, 37
 
 
 def forecast_metrics(
     quantiles: Floats, truths: Floats, cap: float = math.inf
 ) -> dict[str, float | None]:
-    """With a row of `quantiles` for each truth. Both count as at most `cap`.
+    """Return the errors, correlations, interval coverage and CRPS of some forecasts.
 
-    An error is the median less the truth, so a positive one promised too much. A figure that has no
-    meaning for these forecasts is None.
+    `quantiles` has a row for each of the `truths`, and a column for each of the `LEVELS`. Both are
+    first limited to `cap`. An error is the median minus the truth, so a positive error means that
+    the forecast was too long. A metric that is undefined for these forecasts is None.
 
     >>> metrics = forecast_metrics(np.outer([10, 20], 2 * LEVELS), np.array([13.0, 16.0]))
     >>> metrics["mae"], metrics["bias"], metrics["coverage"]
@@ -39,14 +40,14 @@ def forecast_metrics(
         "spearman": _correlation(rankdata(medians), rankdata(truths)),
         "score": score,
         "coverage": coverage(quantiles, truths),
-        # The CRPS is twice the integral of the quantile loss, which is nil at both ends.
+        # The CRPS is twice the integral of the quantile loss, which is zero at both ends.
         "crps": 2 * LEVELS[0] * np.mean(np.sum(misses * (LEVELS - (misses < 0)), axis=1)),
     }
     return {name: float(x) if math.isfinite(x) else None for name, x in metrics.items()}
 
 
 def coverage(quantiles: Floats, truths: Floats) -> float:
-    """The share of the truths that lie within their 90% interval."""
+    """Return the share of the truths that lie within their forecast's 90% interval."""
     return float(np.mean((quantiles[:, P05] <= truths) & (truths <= quantiles[:, P95])))
 
 

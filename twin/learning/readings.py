@@ -1,4 +1,4 @@
-"""A model reads its signals once a period, as their means, however often they are sampled."""
+"""Averaging samples into readings. A reading holds each signal's mean over one period."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,27 +13,30 @@ from twin.common.timebase import TimeUnit
 
 
 class ReadingSchedule(BaseModel, frozen=True):
+    """How often a model takes a reading, and what was usual for readings in training."""
+
     unit: TimeUnit
-    """Of every age and time in the model."""
+    """The unit of every age and time in the model."""
     period: Positive
     interval: Positive
-    """The usual one between samples in training. A sample may be half of that early."""
+    """The usual time between samples in training. A sample may be early by half of it."""
     fewest: int = Field(default=1, ge=1)
-    """The signals that a reading needs, to be worth anything."""
+    """The number of signals that a reading must have to be used."""
     pause: NonNegative = 0.0
-    """The longest that was common between two readings in training."""
+    """The longest common time between two readings in training (the 99th percentile)."""
 
     @property
     def gap(self) -> float:
-        """A longer time between two readings is unlike the training."""
+        """The time between two readings above which they count as having a gap between them."""
         return max(1.2 * self.pause, 2.5 * self.period)
 
     def usable(self, readings: Floats, signals: int) -> Any:
+        """Return, for each reading, whether enough of its first `signals` columns have a value."""
         return np.isnan(readings[:, :signals]).sum(axis=1) <= signals - self.fewest
 
 
 class PeriodAverager:
-    """The first sample to reach the end of a period completes its reading.
+    """Averages samples into readings. The first sample to reach a period's end completes one.
 
     >>> readings = PeriodAverager(ReadingSchedule(unit="cycle", period=2, interval=1), width=1)
     >>> readings.update(np.arange(1.0, 6), np.array([[1], [3], [np.nan], [7], [9]]))
@@ -47,7 +50,7 @@ class PeriodAverager:
         self._totals = np.zeros((2, width))  # sums, then counts
 
     def update(self, ages: Floats, samples: Floats) -> tuple[Integers, Floats]:
-        """Which of these samples complete a reading, and for each a row of means."""
+        """Add samples. Return the indices of those that complete a reading, and the readings."""
         period, early = self._schedule.period, self._schedule.interval / 2
         ends, means, self._periods = _gather(
             ages, samples, period, early, self._periods, self._totals
@@ -55,10 +58,12 @@ class PeriodAverager:
         return ends, means
 
     def snapshot(self) -> dict[str, Any]:
+        """Return the state as plain data."""
         totals = self._totals.tolist() if self._totals.any() else None
         return {"periods": self._periods, "totals": totals}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Continue from the state that `snapshot` returned."""
         self._periods, self._totals[:] = snapshot["periods"], snapshot["totals"] or 0.0
 
 
@@ -74,7 +79,8 @@ def _gather(
                 totals[0, at] += value
                 totals[1, at] += 1
                 heard = True
-        # A hair less than `early`, so that rounding cannot decide for a sample right on the edge.
+        # Slightly less than `early` is added, so that rounding does not decide the period of a
+        # sample that is exactly on the boundary.
         reached = np.floor((age + 0.999 * early) / period)
         if heard and reached > periods:
             for at in range(samples.shape[1]):

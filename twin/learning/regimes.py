@@ -1,4 +1,4 @@
-"""Finding the distinct conditions in which a fleet operates."""
+"""Finding the operating regimes of a fleet: the distinct conditions in which it runs."""
 
 import numpy as np
 
@@ -8,7 +8,9 @@ from twin.learning.scaling import clip_outliers
 
 MOST_REGIMES = 16
 _SAMPLE = 1500  # rows
-_DISTINCT = 0.8  # a silhouette; one bell-shaped or skewed signal cut in two stays below it
+# Regimes are distinct above this silhouette score. A single bell-shaped or skewed signal that is
+# cut in two scores less.
+_DISTINCT = 0.8
 _LEAST_SHARE = 0.01
 _STARTS, _ROUNDS = 4, 20
 
@@ -16,9 +18,9 @@ _STARTS, _ROUNDS = 4, 20
 def find_regimes(
     values: Floats, healthy: Integers, count: int | None, rng: np.random.Generator
 ) -> Integers:
-    """Each row's regime, by k-means. Without a `count`, there are as many as are distinct.
+    """Return each row's regime, by k-means. Without a `count`, all distinct regimes are found.
 
-    Only the `healthy` rows are searched, so that being worn is not taken for a regime.
+    Only the rows at the indices `healthy` are clustered, so that wear is not mistaken for a regime.
     """
     tame = clip_outliers(values)
     points = (tame - np.nanmean(tame, axis=0)) / np.nanstd(tame, axis=0)
@@ -42,7 +44,7 @@ def find_regimes(
 
 
 def _squares(points: Floats, others: Floats) -> Floats:
-    """The mean squared difference of each pair, over the signals that both of them have."""
+    """Return the mean squared difference of each pair, over the signals that both have."""
     has, other_has = (np.isfinite(each).astype(np.float64) for each in (points, others))
     points, others = np.nan_to_num(points), np.nan_to_num(others)
     sums = points**2 @ other_has.T - 2 * points @ others.T + has @ others.T**2
@@ -50,7 +52,7 @@ def _squares(points: Floats, others: Floats) -> Floats:
 
 
 def _centres(points: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """The best of a few runs of k-means, each started from points that lie far apart."""
+    """Return the centres from the best of a few k-means runs, each with well-spread starts."""
     runs, has, filled = [], np.isfinite(points), np.nan_to_num(points)
     for _ in range(_STARTS):
         centres = filled[rng.integers(len(points), size=1)]
@@ -65,7 +67,7 @@ def _centres(points: Floats, count: int, rng: np.random.Generator) -> Floats:
 
 
 def _silhouette(distances: Floats, labels: Integers) -> float:
-    """That of the least distinct cluster: near one if its points are far from any other's."""
+    """Return the silhouette score of the least distinct cluster. Near 1 it is well separated."""
     members = np.eye(labels.max() + 1)[labels]
     sizes = members.sum(axis=0)
     if len(sizes) < 2 or sizes.min() < max(_LEAST_SHARE * len(labels), 2):

@@ -1,4 +1,4 @@
-"""Signals on a common scale, whatever regime the machine is operating in."""
+"""Standardising signals separately in each operating regime."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,27 +10,37 @@ from numba import njit
 from twin.common.arrays import Floats, Integers
 from twin.common.folders import Weights
 
-_MARGIN = 0.25  # of the range seen in training, which a value may pass without remark
-_LEAST_SPREAD = 1e-4  # of a signal within a regime, as a share of its spread over all of them
-_SHARPEST = 0.02  # likewise, but in weighing its say
+# A value may go beyond the training range by this share of it before it is reported.
+_MARGIN = 0.25
+# This is the smallest spread of a signal within a regime, as a share of its overall spread.
+_LEAST_SPREAD = 1e-4
+# This is the same kind of lower limit, for the spread that sets a signal's weight in `say`.
+_SHARPEST = 0.02
 _ROUNDS = 3
 
 
 @dataclass(frozen=True)
 class RegimeScaler:
-    """Each sample is measured from the centre of the nearest regime, in that regime's spreads."""
+    """Standardises each sample with the mean and the deviation of its nearest regime.
+
+    The names of the fields are also keys in saved models, so they must not change.
+    """
 
     centres: Floats
-    """A row for each regime, and a column for each signal."""
+    """The means, with a row for each regime and a column for each signal."""
     spreads: Floats
     say: Floats
-    """The weight of each signal's squared distance, in finding the regime."""
+    """The weight of each signal's squared distance when the nearest regime is chosen."""
     limits: Floats
-    """The least and the most scaled value of each signal that training can vouch for."""
+    """The lowest and the highest scaled value of each signal that the training data supports."""
 
     @classmethod
     def fit(cls, values: Floats, regimes: Integers, conditions: Sequence[int]) -> Self:
-        """`regimes` is a first guess at each row's. The signals at `conditions` tell them apart."""
+        """Fit the scaling to `values`, which has a row for each sample.
+
+        `regimes` is a first guess of each row's regime. `conditions` holds the indices of the
+        signals that identify the regime.
+        """
         tame = clip_outliers(values)
         for _ in range(_ROUNDS):
             scaling = cls._of(tame, regimes, conditions)
@@ -42,7 +52,7 @@ class RegimeScaler:
 
     @classmethod
     def _of(cls, values: Floats, regimes: Integers, conditions: Sequence[int]) -> Self:
-        """The less a signal varies within a regime, the more say it has in finding one."""
+        """Make a scaler for known regimes. Signals that vary less within one get more weight."""
         overall, centres, spreads = np.nanstd(values, axis=0), [], []
         for regime in np.unique(regimes[regimes >= 0]):
             rows = values[regimes == regime]
@@ -55,28 +65,32 @@ class RegimeScaler:
 
     @classmethod
     def from_weights(cls, weights: Weights, signals: int) -> Self:
+        """Rebuild the scaler from a model's weights, which must be for this number of signals."""
         scaling = cls(*(weights[f"scaling.{each.name}"] for each in fields(cls)))
         if len(scaling.say) != signals:
             raise ValueError(f"its weights are for {len(scaling.say)} signals, not {signals}")
         return scaling
 
     def weights(self) -> Weights:
+        """Return the arrays under the keys that a saved model uses."""
         return {f"scaling.{name}": array for name, array in vars(self).items()}
 
     @property
     def regimes(self) -> int:
+        """The number of operating regimes."""
         return len(self.centres)
 
     def apply(self, values: Floats) -> tuple[Floats, Integers]:
-        """The scaled signals, held within their limits, then a flag for each regime.
+        """Return the scaled rows, and for each row a signal that was outside its limits, or -1.
 
-        Also, for each row, a signal that was outside its limits or else -1.
+        A scaled row holds the signals, clipped to their limits, and then a column for each regime
+        that is 1 for the row's regime and 0 for the others.
         """
         return _scale(values, self.centres, self.spreads, self.say, self.limits)
 
 
 def clip_outliers(values: Floats) -> Floats:
-    """With each signal's rarest extremes drawn in, so that one wild value sets no scale."""
+    """Clip the most extreme 0.1% at each end of each signal, so that outliers set no scale."""
     low, high = np.nanquantile(values, [0.001, 0.999], axis=0, method="nearest")
     return np.clip(values, low, high)
 
@@ -95,7 +109,7 @@ def _scale(
                 placed = True
                 for regime in range(regimes):
                     distances[regime] += say[at] * (sample[at] - centres[regime, at]) ** 2
-        if not placed:  # its values mean nothing without their regime
+        if not placed:  # The sample's regime is unknown, so its values cannot be scaled.
             continue
         regime = int(distances.argmin())
         scaled[row, signals:] = 0.0

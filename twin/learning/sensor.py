@@ -1,4 +1,4 @@
-"""A trained virtual sensor: a window of operating signals in, an ensemble of stresses out."""
+"""A trained virtual sensor, which estimates stress from a window of operating signals."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,27 +14,29 @@ from twin.learning import lstm
 from twin.learning.lstm import Singles
 from twin.learning.trained import ModelCard, TrainedModel
 
-_LONGEST_SKIP = 3.5  # usual intervals
-_ABSURD = 1e6  # deviations from an input's mean
+_LONGEST_SKIP = 3.5  # A pause longer than this many usual intervals is a gap.
+_ABSURD = 1e6  # A value this many standard deviations from the input's mean counts as missing.
 
 
 class SensorCard(ModelCard, frozen=True):
+    """The settings of a trained virtual sensor."""
+
     target: str
     interval: Positive | None
-    """The seconds between samples in training, if the files told."""
+    """The seconds between samples in training, or None if the files had no times."""
     stride: int = Field(ge=1)
-    """The network sees every so many samples of the window. The linear path sees all."""
+    """The network reads every stride-th sample of the window. The linear part reads all of them."""
 
 
 class TrainedSensor(TrainedModel[SensorCard]):
-    """The stress at the middle of a window is a linear function of it, plus a BiLSTM's correction.
+    """Estimates the stress at a window's middle, as a linear function plus a BiLSTM's correction.
 
     Its weights are:
-    - `inputs`: each input's mean and deviation, then its least and its most trusted value;
-    - `linear` and `offset`: a row for each place in the window, and the target's mean;
-    - `first` and `second`: each member's layers, forward and backward;
-    - `masks` and `readouts`: each member's dropout of the first layer, and its output layer;
-    - `gains`: each member's share of the error that was measured on held-out data.
+    - `inputs`: each input's mean, its deviation, and its lowest and highest trusted value;
+    - `linear` and `offset`: the linear function, with a row for each position in the window;
+    - `first` and `second`: each member's two LSTM layers, forward and backward;
+    - `masks` and `readouts`: each member's dropout mask for the first layer, and its output layer;
+    - `gains`: a factor for each member, which spreads the members by the error on held-out data.
     """
 
     kind = "bilstm"
@@ -48,44 +50,48 @@ class TrainedSensor(TrainedModel[SensorCard]):
             raise ValueError("its weights do not fit its signals or its stride")
 
     def standardised(self, values: Floats) -> Floats:
-        """NaN for a value that is missing or absurd."""
+        """Return the standardised inputs, with NaN where one is missing or impossibly large."""
         means, deviations, *_ = self.weights["inputs"]
         with np.errstate(over="ignore"):
             scaled = (values - means) / deviations
         return np.where(np.abs(scaled) < _ABSURD, scaled, np.nan)
 
     def outside(self, values: Floats) -> Integers:
-        """For each row, an input beyond what training can vouch for, or else -1."""
+        """Return, for each row, the index of an input outside its trusted range, or -1."""
         *_, least, most = self.weights["inputs"]
         beyond = (values < least) | (values > most)
         return np.where(beyond.any(axis=1), beyond.argmax(axis=1), -1)
 
     def predict(self, inputs: Floats, ends: Integers) -> Floats:
-        """A row for each member, and a column for each window of `inputs` that `ends` there."""
+        """Return the stresses, with a row for each member and a column for each window.
+
+        `inputs` must be standardised, and `ends` holds the index of each window's last row.
+        """
         names = "linear", "first", "second", "masks", "readouts", "gains"
         arrays = (self.weights[name] for name in names)
         return _predict(inputs, ends, self.card.stride, *arrays) + self.weights["offset"]
 
 
 def whole_windows(seconds: Floats, window: int, interval: float | None) -> Integers:
-    """The last row of each window that no gap breaks."""
+    """Return the index of the last row of each window that contains no gap."""
     skips = np.diff(seconds, prepend=seconds[:1]) > _LONGEST_SKIP * (interval or np.inf)
     breaks, ends = np.cumsum(skips), np.arange(window - 1, len(seconds))
     return ends[breaks[ends] == breaks[ends - (window - 1)]]
 
 
 class SensorWindow:
-    """The latest rows of one asset's inputs."""
+    """Keeps the latest rows of one asset's inputs, and runs the sensor on each full window."""
 
     def __init__(self, sensor: TrainedSensor, interval: float | None) -> None:
         self._sensor, self._interval = sensor, interval
         self._rows = np.empty((0, 1 + len(sensor.card.signals)))
 
     def update(self, seconds: Floats, inputs: Floats) -> tuple[Integers, Floats, Floats]:
-        """Takes standardised rows with no missing value.
+        """Add standardised rows that have no missing value, and return three arrays.
 
-        Returns those that complete a window, the members' stresses there, and for every row the
-        usual interval of the rows before it (NaN until they fill a window).
+        They are the indices of the rows that complete a window, the members' stresses for those
+        windows, and for every row the median interval of the window that ends there. That interval
+        is NaN until there are enough rows for a window.
         """
         size, held = self._sensor.window, len(self._rows)
         rows = np.concatenate([self._rows, np.c_[seconds, inputs]])
@@ -98,9 +104,11 @@ class SensorWindow:
         return ends - held, self._sensor.predict(rows[:, 1:].copy(), ends), intervals[held:]
 
     def snapshot(self) -> dict[str, Any]:
+        """Return the state as plain data."""
         return {"rows": self._rows.tolist()}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Continue from the state that `snapshot` returned."""
         self._rows = np.array(snapshot["rows"]).reshape(-1, self._rows.shape[1])
 
 
@@ -146,7 +154,7 @@ def _predict(
 def _both_ways(
     layers: Singles, inputs: Singles, outputs: Singles, steps: int, state: Singles, gates: Singles
 ) -> None:
-    """Fill in the `outputs` of that many steps from each end of the `inputs`."""
+    """Run a bidirectional layer for `steps` steps from each end of `inputs`, into `outputs`."""
     size = state.shape[1]
     for way in range(2):
         state.fill(0)

@@ -1,4 +1,4 @@
-"""The records that a virtual sensor learns from, its linear baseline, and how both are judged."""
+"""A virtual sensor's training records, its linear baseline, and the metrics for both."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,13 +12,13 @@ from twin.fatigue import equivalent_load
 from twin.learning.histories import History
 from twin.learning.sensor import whole_windows
 
-_PENALTY = 1.0  # on the squared weights of standardised inputs
+_PENALTY = 1.0  # the ridge penalty on the squared weights of standardised inputs
 _CHUNK = 10_000  # windows
 _FEWEST_WINDOWS = 50
 
 
 class SensorRecord(NamedTuple):
-    """Consecutive rows of one record, those that lack an input left out."""
+    """The times, inputs and target of one record, without the rows that lack an input."""
 
     name: str
     seconds: Floats
@@ -27,6 +27,7 @@ class SensorRecord(NamedTuple):
 
     @classmethod
     def of(cls, history: History, inputs: Sequence[str], target: str) -> Self:
+        """Take the named inputs and the target from a history."""
         timed = history.samples.times is not None
         seconds = history.ages("s") if timed else np.zeros(len(history.samples))
         values = history.values([*inputs, target])
@@ -34,11 +35,12 @@ class SensorRecord(NamedTuple):
         return cls(history.name, seconds[whole], values[whole, :-1], values[whole, -1])
 
     def part(self, rows: slice) -> "SensorRecord":
+        """Return a record that has only these rows."""
         return SensorRecord(self.name, self.seconds[rows], self.inputs[rows], self.target[rows])
 
 
 class Windows:
-    """Those of some records' windows that have a measured target at their middle."""
+    """The windows in some records that have no gap, and a measured target at their middle."""
 
     def __init__(self, records: Sequence[SensorRecord], size: int, interval: float | None) -> None:
         self.size = size
@@ -59,11 +61,11 @@ class Windows:
             )
 
     def at(self, inputs: Floats, which: Integers | slice) -> Floats:
-        """Some of the windows, cut from `inputs`, which has a row for each of ours."""
+        """Cut the windows at the indices `which` from `inputs`, whose rows match `self.inputs`."""
         return inputs[self.ends[which, None] + np.arange(1 - self.size, 1)]
 
     def chunks(self, inputs: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Each window as one row, with its target."""
+        """Yield the windows in chunks, each window flattened to one row, with their targets."""
         for start in range(0, len(self.ends), _CHUNK):
             which = slice(start, start + _CHUNK)
             yield (
@@ -73,11 +75,14 @@ class Windows:
 
 
 class Ridge(NamedTuple):
+    """A ridge regression from a window of inputs to the target at its middle."""
+
     weights: Floats
     offset: float
 
     @classmethod
     def fit(cls, windows: Windows, inputs: Floats) -> Self:
+        """Fit the regression. `inputs` holds the standardised rows of `windows.inputs`."""
         mean = sum(rows.sum(axis=0) for rows, _ in windows.chunks(inputs)) / len(windows.ends)
         level, products, moments = windows.targets.mean(), 0.0, 0.0
         for rows, targets in windows.chunks(inputs):
@@ -87,13 +92,18 @@ class Ridge(NamedTuple):
         return cls(weights.astype(np.float64), float(level - np.dot(mean, weights)))
 
     def predict(self, windows: Windows, inputs: Floats) -> Floats:
+        """Return the estimated target for each window."""
         return np.concatenate([x @ self.weights for x, _ in windows.chunks(inputs)]) + self.offset
 
 
 def split(
     records: Sequence[SensorRecord], whole: bool
 ) -> tuple[list[SensorRecord], list[SensorRecord]]:
-    """What to learn from, then what to hold out: a quarter of them `whole`, or each one's last."""
+    """Return the records to train on and the records to hold out.
+
+    If `whole` is true and there are several records, every fourth one is held out. Otherwise the
+    last quarter of each record is held out.
+    """
     if whole and len(records) > 1:
         held = range(len(records) - 1, -1, -4)
         rest = [each for at, each in enumerate(records) if at not in held]
@@ -103,18 +113,23 @@ def split(
 
 
 def usual_interval(records: Sequence[SensorRecord]) -> float | None:
+    """Return the median number of seconds between rows, or None if the records have no times."""
     intervals = np.concatenate([np.diff(each.seconds) for each in records])
     usual = float(np.median(intervals)) if len(intervals) else 0.0
     return usual or None
 
 
 def load_ratio(estimates: Floats, truth: Floats, slope: float) -> float:
-    """The members' median damage-equivalent load, over the true one. A row is a member."""
+    """Return the members' median damage-equivalent load divided by the true one.
+
+    `estimates` has a row for each member of the ensemble.
+    """
     loads = [equivalent_load(each, slope=slope, cycles=1) for each in (truth, *estimates)]
     return float(np.median(loads[1:])) / loads[0] if loads[0] else math.nan
 
 
 def sensor_metrics(estimates: Floats, truth: Floats, slope: float) -> dict[str, Any]:
+    """Return the R² of the members' mean, and the relative errors of the load and the damage."""
     ratio = load_ratio(estimates, truth, slope)
     return {
         "r2": float(1 - np.mean((estimates.mean(axis=0) - truth) ** 2) / truth.var()),

@@ -1,4 +1,4 @@
-"""What every trained model has: a card of plain settings, and its weights."""
+"""The base classes of trained models. Each has a card of plain settings, and weights."""
 
 import hashlib
 from collections.abc import Mapping
@@ -16,22 +16,25 @@ from twin.life import Weibull
 
 
 class ModelCard(BaseModel, frozen=True):
+    """The settings and metrics of a trained model, which are saved as `model.json`."""
+
     signals: list[str] = Field(min_length=1)
     restless: list[str]
-    """Those that never held still in training, so that holding still means a stuck sensor."""
+    """The signals that always changed in training. If one stays constant, its sensor is stuck."""
     metrics: Mapping[str, Any] = {}
-    """As measured on data that was held out."""
+    """The model's scores on data that was held out of training."""
 
 
 class FleetCard(ModelCard, frozen=True):
-    """Of a model that was trained on the lives of a fleet's parts."""
+    """The card of a model that was trained on the lives of a fleet's parts."""
 
     schedule: ReadingSchedule
     fleet: tuple[Positive, Positive]
-    """The shape and the scale of those lives' Weibull."""
+    """The shape and the scale of the Weibull that was fitted to those lives."""
 
     @property
     def fleet_life(self) -> Weibull:
+        """The life of a new part, from the fleet's lives alone."""
         return Weibull(*self.fleet)
 
 
@@ -40,6 +43,8 @@ F = TypeVar("F", bound=FleetCard)
 
 
 class TrainedModel(Generic[C]):
+    """A trained model's card and weights, which can be saved to a folder and loaded again."""
+
     kind: ClassVar[str]
     card_type: type[C]
 
@@ -48,18 +53,21 @@ class TrainedModel(Generic[C]):
 
     @classmethod
     def load(cls, folder: Path) -> Self:
+        """Read the model in `folder`. Raise a UserError if it is damaged or of another kind."""
         with opened_model(folder, [cls.kind]) as (card, weights):
             return cls(cls.card_type.model_validate(card), weights)
 
     def save(self, folder: Path) -> None:
+        """Write the model to `folder`, replacing any model that is there."""
         save_model(folder, {"kind": self.kind, **self.card.model_dump()}, self.weights)
 
     def with_card(self, **changes: Any) -> Self:
+        """Return a model with the same weights, and with these fields of its card changed."""
         return type(self)(self.card.model_copy(update=changes), self.weights)
 
     @cached_property
     def fingerprint(self) -> str:
-        """Differs between two models unless one can carry on from the other's state."""
+        """A hash of the weights. A model can continue from another's state only if theirs match."""
         digest = hashlib.blake2b(digest_size=8)
         for name in sorted(self.weights):
             digest.update(self.weights[name].tobytes())
@@ -67,6 +75,8 @@ class TrainedModel(Generic[C]):
 
 
 class FleetModel(TrainedModel[F]):
+    """A model that was trained on a fleet's histories, with the scaling of its signals."""
+
     def __init__(self, card: F, weights: Weights) -> None:
         super().__init__(card, weights)
         self.scaling = RegimeScaler.from_weights(weights, len(card.signals))

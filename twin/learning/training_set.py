@@ -1,4 +1,4 @@
-"""A fleet's histories, made ready to learn from: scaled, and read once a period."""
+"""Preparing a fleet's histories for training: choosing, scaling and averaging the signals."""
 
 import math
 from collections.abc import Sequence
@@ -18,14 +18,16 @@ from twin.life import Weibull, fit_weibull
 
 FOLDS = 5
 _FEWEST_FAILURES = 3
-_LONG_LIFE = 500  # readings
-_SHARPEST = 20.0  # a Weibull shape; equal lives in a few records do not make a life certain
-_EXACT = 1 - 1e-6  # a correlation
-_RESTLESS = 5  # equal values in a row
+# By default, the period is chosen so that a long life has at most this many readings.
+_LONG_LIFE = 500
+# The fleet's Weibull shape is capped, because a few equal lives do not make the life certain.
+_SHARPEST = 20.0
+_EXACT = 1 - 1e-6  # A signal with a higher correlation to the life is taken to be computed from it.
+_RESTLESS = 5  # A signal counts as always changing if it never has this many equal values in a row.
 
 
 class PartReadings(NamedTuple):
-    """One part's readings, and how it ended."""
+    """One part's readings and their ages, its age at the end, and whether it failed."""
 
     ages: Floats
     readings: Floats
@@ -35,31 +37,36 @@ class PartReadings(NamedTuple):
 
 @dataclass(frozen=True)
 class TrainingSetOptions:
+    """The options for turning histories into a `TrainingSet`."""
+
     unit: TimeUnit = "cycle"
     period: float | None = None
-    """By default a sample's, or longer if that would give a life too many readings."""
+    """The time between readings. By default it is the sampling interval, or more for long lives."""
     regimes: int | None = None
     conditions: Sequence[str] = ()
-    """The signals that tell the regimes apart. By default all do."""
+    """The signals that identify the operating regime. By default all signals are used."""
     seed: int = 0
 
 
 @dataclass(frozen=True)
 class TrainingSet:
+    """A fleet's histories as scaled readings, one for each period, ready for training."""
+
     signals: list[str]
     restless: list[str]
+    """The signals that never held one value for long."""
     left_out: dict[str, str]
-    """Signals, with the reason."""
+    """The signals that are not used, each with the reason."""
     schedule: ReadingSchedule
     scaling: RegimeScaler
     parts: list[PartReadings]
-    """Shuffled, with failures first, so that every fifth of them makes a like fold."""
+    """The parts, shuffled but with the failed ones first, so that the folds are alike."""
 
     @classmethod
     def of(
         cls, histories: Sequence[History], how: TrainingSetOptions, longest: float = math.inf
     ) -> Self:
-        """`longest` bounds a period that is not given."""
+        """Prepare the histories. If `how` gives no period, `longest` limits the chosen one."""
         _check_enough([each.failed for each in histories], "")
         if how.unit == "cycle":
             check_cycles(histories)
@@ -94,7 +101,10 @@ class TrainingSet:
         return cls(signals, always_changing(signals, values), left_out, schedule, scaling, parts)
 
     def keeping(self, wanted: Sequence[str], reason: str) -> "TrainingSet":
-        """With only these signals, and those that tell the regime."""
+        """Return a copy with only the `wanted` signals and those that identify the regime.
+
+        The other signals are recorded as left out for this `reason`.
+        """
         telling = (self.scaling.say > 0) & (self.scaling.regimes > 1)
         places = np.flatnonzero(np.isin(self.signals, wanted) | telling)
         signals = [self.signals[at] for at in places]
@@ -111,7 +121,7 @@ class TrainingSet:
         )
 
     def card(self) -> dict[str, Any]:
-        """The fields of a `FleetCard`."""
+        """Return the fields of a `FleetCard` that describe this training set."""
         fleet = fleet_life(self.parts)
         return {
             "signals": self.signals,
@@ -121,12 +131,13 @@ class TrainingSet:
         }
 
     def split(self, fold: int) -> tuple[list[PartReadings], list[PartReadings]]:
-        """The parts to learn from, and those that this fold holds out."""
+        """Return the parts to train on, and the parts that this fold holds out."""
         rest = [each for at, each in enumerate(self.parts) if at % FOLDS != fold]
         return rest, self.parts[fold::FOLDS]
 
 
 def fleet_life(parts: Sequence[PartReadings]) -> Weibull:
+    """Fit a Weibull to the parts' lives, with a cap on its shape."""
     ends, failed = [each.end for each in parts], [each.failed for each in parts]
     try:
         life = fit_weibull(ends, failed=failed)
@@ -136,7 +147,7 @@ def fleet_life(parts: Sequence[PartReadings]) -> Weibull:
 
 
 def always_changing(signals: Sequence[str], records: Sequence[Floats]) -> list[str]:
-    """The signals that never hold one value for long."""
+    """Return the signals that never hold one value for long in any of the records."""
 
     def longest_run(values: Floats) -> int:
         changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)
@@ -167,7 +178,8 @@ def _why_unusable(signal: str, histories: Sequence[History], ages: Sequence[Floa
     tame = clip_outliers(values)
     if not np.ptp(tame) > 1e-12 * np.abs(np.median(values)):
         return "does not change"
-    # What was worked out from the failure would be learned perfectly, and be absent in service.
+    # A signal that was computed from the time of failure would be learned perfectly, but it does
+    # not exist in service.
     age = np.concatenate(ages)[known]
     life = np.concatenate([np.full_like(each, each[-1] or 1) for each in ages])[known]
     uncapped = (values < values.max()) & (values == tame)
@@ -211,7 +223,10 @@ def _schedule(ages: Sequence[Floats], how: TrainingSetOptions, longest: float) -
 def _without_sparse_readings(
     schedule: ReadingSchedule, parts: Sequence[PartReadings], signals: int
 ) -> tuple[ReadingSchedule, list[PartReadings]]:
-    """A reading needs half as many signals as is usual. Also notes how far apart they then are."""
+    """Drop the readings that have fewer than half of the usual number of signals.
+
+    The returned schedule records that minimum, and the usual longest pause between the readings.
+    """
     present = np.concatenate([np.isfinite(x.readings[:, :signals]).sum(axis=1) for x in parts])
     usual = np.median(present) if len(present) else 1
     schedule = schedule.model_copy(update={"fewest": max(math.ceil(usual / 2), 1)})

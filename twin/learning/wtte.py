@@ -20,40 +20,50 @@ from twin.learning.trained import FleetCard, FleetModel
 from twin.life.families import Invertible
 
 _SHAPES = 0.7, 24.7
-_SCALE_REACH = 6.0  # of its logarithm, either side of the horizon's
-_OLDEST = 4.0  # typical lives; a greater age tells the network nothing more
-_LONGEST_BRIDGE = 100  # readings
+_SCALE_REACH = 6.0  # ln(scale) stays within this distance of ln(horizon).
+_OLDEST = 4.0  # The age input is capped at this many typical lives.
+_LONGEST_BRIDGE = 100  # the most readings that are filled into one gap
 _GUMBEL_VARIANCE = math.pi**2 / 6
 
 T = TypeVar("T", bound=Any)
 
 
 class WtteCard(FleetCard, frozen=True):
+    """The settings of a trained WTTE-RNN."""
+
     horizon: Positive
     smooth: int = Field(ge=1)
-    """How many readings are averaged: each with those before it."""
+    """The number of readings in the moving average: the newest and those before it."""
     calibration: Calibration = Calibration()
 
 
 class EnsembleWeibull(NamedTuple):
-    """One Weibull for the ensemble, as wide as its members and their disagreement together."""
+    """One Weibull for an ensemble. Its spread covers the members' own and their disagreement."""
 
     log_scale: Floats
     shape: Floats
 
     @classmethod
     def of(cls, log_scales: Floats, shapes: Floats) -> "EnsembleWeibull":
-        """The members run along the first axis. The logarithm of a Weibull time is Gumbel."""
+        """Combine the members, which lie along the first axis.
+
+        The medians and variances are combined for ln(time), which has a Gumbel distribution.
+        """
         medians = log_scales + GUMBEL_MEDIAN / shapes
         shape = (np.mean(shapes**-2, axis=0) + medians.var(axis=0) / _GUMBEL_VARIANCE) ** -0.5
         return cls(medians.mean(axis=0) - GUMBEL_MEDIAN / shape, shape)
 
     def log_hazard(self, time: Floats | float) -> Floats:
+        """Return the logarithm of the cumulative hazard at `time`."""
         return self.shape * (np.log(np.maximum(time, 1e-300)) - self.log_scale)
 
 
 class WtteLife(Invertible):
-    """The networks' calibrated word up to the horizon. Past it, the hazard of the fleet's ages."""
+    """The remaining life that a WTTE-RNN forecasts.
+
+    Up to the horizon it is the ensemble's calibrated Weibull. Beyond the horizon it has the hazard
+    of the fleet's life at the part's age.
+    """
 
     def __init__(self, card: WtteCard, consensus: EnsembleWeibull, age: Floats | float) -> None:
         self._consensus, self._calibration = consensus, card.calibration
@@ -76,7 +86,10 @@ class WtteLife(Invertible):
 
 
 class TrainedWtte(FleetModel[WtteCard]):
-    """The first axis of `lstm`, and of each `dense.N`, runs along the ensemble's members."""
+    """A trained ensemble of WTTE-RNNs.
+
+    In the weights `lstm` and `dense.N`, the first axis is the member of the ensemble.
+    """
 
     kind = "wtte"
     card_type = WtteCard
@@ -92,7 +105,7 @@ class TrainedWtte(FleetModel[WtteCard]):
             raise ValueError("its network does not fit its signals")
 
     def weibulls(self, outputs: Singles) -> tuple[Floats, Floats]:
-        """Each member's log scale and shape, from its LSTM's output."""
+        """Return each member's ln(scale) and shape, from the output of its LSTM."""
         values = outputs.astype(np.float64)
         for at, layer in enumerate(self._dense):
             values = np.tanh(values) if at else values
@@ -101,7 +114,7 @@ class TrainedWtte(FleetModel[WtteCard]):
 
 
 class WtteState:
-    """One part's way through the networks. A reading costs the same at any age."""
+    """The state of the networks for one part. A reading takes the same time at any age."""
 
     def __init__(self, trained: TrainedWtte) -> None:
         self._trained, card = trained, trained.card
@@ -109,6 +122,7 @@ class WtteState:
         self._recent = np.full((card.smooth - 1, len(card.signals)), np.nan)
 
     def advance(self, ages: Floats, readings: Floats) -> None:
+        """Run the networks over new readings, which were taken at these ages."""
         card = self._trained.card
         inputs = features(ages, readings, self._recent, card.fleet[1])
         _advance(self._trained.layers, inputs, self._states)
@@ -117,12 +131,15 @@ class WtteState:
             self._recent = recent[1 - card.smooth :].copy()
 
     def weibulls(self) -> tuple[Floats, Floats]:
+        """Return each member's ln(scale) and shape after the latest reading."""
         return self._trained.weibulls(self._states[:, 0])
 
     def snapshot(self) -> dict[str, str]:
+        """Return the state as plain data, with its arrays in base64."""
         return {"states": _packed(self._states, "<f4"), "recent": _packed(self._recent, "<f8")}
 
     def restore(self, snapshot: Mapping[str, str]) -> None:
+        """Continue from the state that `snapshot` returned."""
         self._states.flat[:] = np.frombuffer(base64.b64decode(snapshot["states"]), "<f4")
         self._recent.flat[:] = np.frombuffer(base64.b64decode(snapshot["recent"]), "<f8")
 
@@ -130,7 +147,11 @@ class WtteState:
 def fill_gaps(
     ages: Floats, readings: Floats, last: float, schedule: ReadingSchedule
 ) -> tuple[Floats, Floats]:
-    """With the reading that ends a gap repeated through it, since an LSTM counts time in steps."""
+    """Return the ages and readings, with each gap filled by copies of the reading that ends it.
+
+    This is needed because an LSTM measures time by counting steps. `last` is the age of the
+    previous reading.
+    """
     pauses = np.diff(ages, prepend=last)
     counts = np.where(
         pauses > schedule.gap, np.minimum(pauses / schedule.period, _LONGEST_BRIDGE), 1
@@ -141,22 +162,27 @@ def fill_gaps(
 
 
 def bounded(outputs: T, horizon: float, tanh: Callable[[T], T]) -> tuple[T, T]:
-    """A log scale and a shape that cannot overflow a likelihood. `tanh` is NumPy's or torch's."""
+    """Convert a network's outputs to a ln(scale) and a shape that cannot overflow a likelihood.
+
+    `tanh` is the function of either NumPy or torch, to match `outputs`.
+    """
     log_scale = tanh(outputs[..., 0] / _SCALE_REACH) * _SCALE_REACH + math.log(horizon)
     low, high = _SHAPES
     return log_scale, (tanh(outputs[..., 1] / 2 - 1) + 1) * (high - low) / 2 + low
 
 
 def feature_count(signals: int, regimes: int) -> int:
-    """Of a row of `features`."""
+    """Return the number of columns that `features` gives."""
     return 2 * signals + regimes
 
 
 @njit(cache=True, nogil=True)
 def features(ages: Floats, readings: Floats, before: Floats, typical_life: float) -> Singles:
-    """Each signal, then whether it is missing, the share of each regime but the first, and the age.
+    """Return the networks' inputs, with a row for each reading.
 
-    A signal is the mean of its reading and as many earlier ones as `before` has rows.
+    The columns are the signals, a flag for each signal that is missing, the share of each regime
+    except the first, and the age. Each signal is averaged over its reading and as many earlier
+    readings as `before` has rows.
     """
     earlier, signals = before.shape
     inputs = np.zeros((len(ages), signals + readings.shape[1]), np.float32)
@@ -168,7 +194,7 @@ def features(ages: Floats, readings: Floats, before: Floats, typical_life: float
                 if not np.isnan(value):
                     total, count = total + value, count + 1
             if count:
-                inputs[row, at] = 4 * math.asinh(total / count / 4)  # draws in the far tails
+                inputs[row, at] = 4 * math.asinh(total / count / 4)  # compresses extreme values
             else:
                 inputs[row, signals + at] = 1.0
         inputs[row, 2 * signals : -1] = readings[row, signals + 1 :]

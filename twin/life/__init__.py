@@ -1,4 +1,4 @@
-"""Distributions of remaining life: what every health model gives and every policy takes."""
+"""Distributions of life. Every health model gives one, and every policy takes one."""
 
 from twin.life.base import Life
 from twin.life.families import Lognormal, Weibull

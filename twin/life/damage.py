@@ -20,20 +20,23 @@ _MEDIAN, _HIGH = np.searchsorted(SCORES, [0, 2]).tolist()
 
 
 class DamageGrowth(NamedTuple):
-    """How damage is expected to grow: over any time it is lognormal, with mean `rate * time`."""
+    """The expected growth of damage. The damage to come is lognormal, with mean `rate * time`."""
 
     rate: float
     rate_variance: float = 0.0
-    """The doubt about the rate itself, relative to its square. It never averages out."""
+    """The variance of the rate's estimate, divided by its square. It does not average out."""
     load_variance: float = 0.0
-    """The relative variance of one time unit's damage. It averages out over a longer time."""
+    """The relative variance of the damage in one unit of time. It averages out over time."""
 
     def log_variance(self, time: float) -> float:
+        """Return the variance of the logarithm of the damage that is added within `time`."""
         return math.log1p(self.rate_variance + self.load_variance / time)
 
 
 def damage_life(damage: float, growth: DamageGrowth, *, threshold: float, scatter: float) -> Life:
-    """The time until damage reaches a lognormal capacity that it has not reached so far.
+    """Return the remaining life of a part that has survived `damage` so far.
+
+    The part fails when its damage reaches its capacity, which is lognormal.
 
     The capacity has median `threshold` and log deviation `scatter`. With S its survival function
     and G(t) the damage to come, the part's survival is E[S(damage + G(t))] / S(damage).
@@ -49,15 +52,15 @@ def damage_life(damage: float, growth: DamageGrowth, *, threshold: float, scatte
 
 
 class _DamageLife(Life):
-    """Damage and its growth are in units of the median capacity."""
+    """The life from `damage_life`. Damage and its growth are in units of the median capacity."""
 
     def __init__(self, damage: float, growth: DamageGrowth, scatter: float) -> None:
         self._growth = growth
-        # The capacity left, at each of the grid's quantiles given survival.
+        # The margins are the capacity that is left at each quantile of the grid, given survival.
         score = math.log(damage) / scatter
         scores = -special.ndtri_exp(special.log_ndtr(-score) + _LOG_SURVIVALS)
         self._margins = damage * np.expm1(scatter * np.maximum(scores - score, 0))
-        # The least log deviation of that margin, which is how sharply survival can fall.
+        # The smallest log deviation of the margin sets how sharply survival can fall.
         sharpness = min(scatter * (1 + damage / self._margins.item(_HIGH)), 0.7)
         self._terms = tuple(map(float, (damage, scatter, sharpness, *growth)))
 
@@ -69,7 +72,7 @@ class _DamageLife(Life):
         return _quantiles(wanted.ravel(), times, reached, *self._terms).reshape(wanted.shape)
 
     def _knots(self) -> Floats:
-        """The quantiles at a certain load, spread out by the uncertainty of the load."""
+        """Return the quantiles for an exactly known load, widened by the load's uncertainty."""
         times = self._margins / self._growth.rate
         variance = self._growth.log_variance(times.item(_MEDIAN))
         times *= np.exp(variance / 2 + math.sqrt(variance) * SCORES)
@@ -87,21 +90,23 @@ def _cumulative_hazard(
     rate_variance: float,
     load_variance: float,
 ) -> Floats:
-    """The expectation over the damage to come, by the trapezoid rule on its normal score.
+    """Average survival over the damage to come, by the trapezoid rule on its normal score.
 
-    On a normal weight that rule converges as fast as Gauss-Hermite, and its spacing can follow the
-    integrand: fixed nodes turn survival into a staircase when the load is less certain than the
-    material.
+    With a normal weight, this rule converges as fast as Gauss-Hermite quadrature, and its spacing
+    can adapt to the integrand. Fixed nodes would make survival fall in steps whenever the load is
+    less certain than the material.
     """
     deviations, spacings = np.empty(len(times)), np.empty(len(times))
-    starts = np.zeros(len(times) + 1, np.int64)  # of each time's nodes, which reach six deviations
+    # This holds the index of each time's first node. The nodes span six deviations on each side.
+    starts = np.zeros(len(times) + 1, np.int64)
     for row, time in enumerate(times):
         deviation = math.sqrt(math.log1p(rate_variance + load_variance / time))
         deviations[row] = deviation if deviation < math.inf else 0.0
         spacings[row] = 1.1 / math.sqrt(1 + (deviations[row] / sharpness) ** 2)
         starts[row + 1] = starts[row] + 2 * int(6 / spacings[row]) + 1
 
-    # From node to node the damage grows by a fixed factor, and the weight by one that falls.
+    # From one node to the next, the damage is multiplied by a fixed factor. The weight is
+    # multiplied by a factor that itself shrinks at each node.
     to_come, weights = np.empty(starts[-1]), np.empty(starts[-1])
     for row, time in enumerate(times):
         deviation, spacing, reach = deviations[row], spacings[row], int(6 / spacings[row])
@@ -124,10 +129,14 @@ def _cumulative_hazard(
 
 @njit(cache=True, error_model="numpy")
 def _survivals(to_come: Floats, damage: float, scatter: float) -> Floats:
-    """The chance of surviving each share more of the damage, given survival so far."""
+    """Return the probability of surviving each further damage, given survival so far.
+
+    `to_come` holds the further damages as multiples of `damage`.
+    """
     now = math.log(damage) / scatter / math.sqrt(2)
     per_octave = math.log(2) / scatter / math.sqrt(2)
-    lift = max(now, 0.0) ** 2  # or far beyond the capacity, both tails would underflow
+    # Without this scaling, both tails would underflow when the damage is far beyond the capacity.
+    lift = max(now, 0.0) ** 2
     survived = _lifted_erfc(now, lift)
     survivals = np.empty(len(to_come))
     for node in range(len(to_come)):
@@ -138,14 +147,14 @@ def _survivals(to_come: Floats, damage: float, scatter: float) -> Floats:
 
 @njit(cache=True, error_model="numpy", inline="always")
 def _lifted_erfc(x: float, lift: float) -> float:
-    """exp(lift) erfc(x). Where x is negative, the lift must be zero."""
+    """Return exp(lift) * erfc(x). If x is negative, `lift` must be zero."""
     tail = erfcx(abs(x)) * exp2((lift - x * x) / math.log(2))
     return tail if x >= 0 else 2 - tail
 
 
 @njit(cache=True)
 def _quantiles(wanted: Floats, times: Floats, reached: Floats, *terms: float) -> Floats:
-    """By the Illinois method, from the two times of a grid that each probability lies between."""
+    """Find each quantile by the Illinois method, from the two grid times that bracket it."""
     quantiles = np.full(len(wanted), np.inf)
     for index in range(len(wanted)):
         if wanted[index] == 1:

@@ -1,4 +1,4 @@
-"""Maximum likelihood, with intervals from the likelihood's curvature."""
+"""Maximum-likelihood fitting, with confidence intervals from the likelihood's curvature."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,16 +9,21 @@ from scipy import special
 from twin.common.arrays import Floats
 from twin.common.errors import ImpossibleError
 
-_STEP = 1e-3  # of a parameter's scale, for the curvature
+# This is the finite-difference step for the curvature, as a share of a parameter's scale.
+_STEP = 1e-3
 
 
 class Estimate(NamedTuple):
+    """An estimated value, with the two ends of its confidence interval."""
+
     value: float
     low: float
     high: float
 
 
 class Maximum(NamedTuple):
+    """A maximum of a likelihood: the parameters there, their covariance and the log-likelihood."""
+
     point: Floats
     covariance: Floats
     log_likelihood: float
@@ -29,7 +34,11 @@ class Maximum(NamedTuple):
         confidence: float,
         back: Callable[[Floats], Floats] = np.exp,
     ) -> Estimate:
-        """`function` of the parameters is taken to be normal, and is then turned `back`."""
+        """Estimate a quantity that depends on the parameters, with its confidence interval.
+
+        This is the delta method. `function` gives the quantity on a scale where its error is about
+        normal, usually its logarithm. `back` converts from that scale.
+        """
         steps = 1e-3 * np.diag(np.sqrt(np.diag(self.covariance)))
         slope = np.array([function(self.point + x) - function(self.point - x) for x in steps])
         slope /= 2 * np.diag(steps)
@@ -42,7 +51,11 @@ class Maximum(NamedTuple):
 def maximise(
     log_likelihood: Callable[[Floats], float], start: Floats, scales: Floats, lack: str
 ) -> Maximum:
-    """`scales` say how large a change of each parameter is. `lack` says why there may be no fit."""
+    """Find the parameters that maximise `log_likelihood`, searching from `start`.
+
+    `scales` gives the size of a typical change of each parameter. If there is no clear maximum, an
+    ImpossibleError is raised, with `lack` as its explanation of what the data lacks.
+    """
     from scipy.optimize import minimize  # a large import that the daemon never needs
 
     def loss(change: Floats) -> float:

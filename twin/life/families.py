@@ -1,4 +1,4 @@
-"""Lives with a closed form."""
+"""Life distributions that have a closed formula."""
 
 from abc import abstractmethod
 from typing import TypeVar
@@ -12,11 +12,11 @@ from twin.life.base import Life, StartAge
 from twin.life.grid import SCORES, across, from_zero
 
 _HAZARDS = -special.log_ndtr(-SCORES)
-_LARGEST_HAZARD = 200.0  # a cumulative hazard
+_LARGEST_HAZARD = 200.0  # Survival beyond this cumulative hazard is treated as impossible.
 
 
 class Invertible(Life):
-    """A life that can tell the time at which its cumulative hazard reaches any level."""
+    """A life whose cumulative hazard can be inverted, so that its quantiles need no search."""
 
     _from_new = False
 
@@ -24,10 +24,21 @@ class Invertible(Life):
     def _time_at(self, cumulative_hazard: Floats) -> Floats: ...
 
     def after(self, age: ArrayLike) -> "Invertible":
-        """The life that remains to a part that has lasted for `age` of this one.
+        """Return the remaining life of a part that has survived for `age`.
 
-        >>> round(Weibull(shape=1, scale=30).after(100).mean, 3)
-        30.0
+        Use this to turn the life of a new part into the remaining life that a policy needs. The
+        result remembers `age`, so that a policy can warn if it is given a conflicting one.
+
+        Parameters
+        ----------
+        age
+            The time that the part has survived, in the life's unit. It may be an array.
+
+        Examples
+        --------
+        >>> new = Weibull(shape=2, scale=1000)
+        >>> round(new.mean), round(new.after(500).mean)
+        (886, 546)
         """
         return _Remainder(self, positive("age", age, or_zero=True))
 
@@ -53,10 +64,28 @@ def of_new_part(life: _AnyLife) -> _AnyLife:
 
 
 class Weibull(Invertible):
-    """Survival exp(-(time / scale) ** shape).
+    """The Weibull distribution, whose survival is exp(-(time / scale) ** shape).
 
+    It can describe the whole life of a new part or the remaining life of a used one. To get the
+    second from the first, call `after`.
+
+    Parameters
+    ----------
+    shape
+        The shape (beta), which has no unit. Above 1 the part wears out, and at 1 it fails at
+        random. It may be an array, for a fleet.
+    scale
+        The characteristic life (eta), by which 63.2% of parts have failed. Its unit, such as hours
+        or cycles, is the unit of all times of this life. It may be an array.
+
+    Examples
+    --------
     >>> round(Weibull(shape=2.5, scale=40.0).quantile(0.1), 2)
     16.26
+
+    References
+    ----------
+    Meeker, W. Q. and Escobar, L. A. (1998). Statistical Methods for Reliability Data. Wiley.
     """
 
     def __init__(self, shape: ArrayLike, scale: ArrayLike) -> None:
@@ -79,10 +108,28 @@ class Weibull(Invertible):
 
 
 class Lognormal(Invertible):
-    """ln(time) is normal, with standard deviation `sigma`.
+    """The lognormal distribution, in which ln(time to failure) is normal.
 
+    It can describe the whole life of a new part or the remaining life of a used one. To get the
+    second from the first, call `after`.
+
+    Parameters
+    ----------
+    median
+        The time by which half of the parts have failed. Its unit, such as hours or cycles, is the
+        unit of all times of this life. It may be an array, for a fleet.
+    sigma
+        The standard deviation of the natural logarithm of the life. It has no unit, and may be an
+        array.
+
+    Examples
+    --------
     >>> Lognormal(median=10.0, sigma=0.2).survival(10.0)
     0.5
+
+    References
+    ----------
+    Meeker, W. Q. and Escobar, L. A. (1998). Statistical Methods for Reliability Data. Wiley.
     """
 
     def __init__(self, median: ArrayLike, sigma: ArrayLike) -> None:
@@ -105,7 +152,11 @@ class Lognormal(Invertible):
 
 
 class _Remainder(Invertible):
-    """A part that has outlasted all belief is held at the age where belief ended."""
+    """The life that remains after an age.
+
+    If survival to that age is practically impossible, the part is treated as having the greatest
+    age that is still possible.
+    """
 
     def __init__(self, whole: Invertible, age: Floats) -> None:
         self._whole, self._given_age = whole, age
@@ -124,7 +175,7 @@ class _Remainder(Invertible):
 
 
 class Endless(Life):
-    """The life of a part that nothing is wearing out."""
+    """The life of a part that never fails."""
 
     @property
     def mean(self) -> Numbers:

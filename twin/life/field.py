@@ -1,4 +1,4 @@
-"""Field lives, censored or grouped, and the distributions that fit them."""
+"""Lives observed in the field, which may be censored or grouped, and their likelihood."""
 
 from dataclasses import dataclass
 from typing import Literal, Self, TypeAlias
@@ -16,12 +16,17 @@ Family: TypeAlias = Literal["weibull", "lognormal"]
 
 @dataclass(frozen=True)
 class FieldLives:
+    """Observed lives. Each entry is a time, whether it ended in failure, and a count of parts."""
+
     times: Floats
     failed: NDArray[np.bool_]
-    """False for parts that were still sound at their time."""
+    """False for parts that still worked at their time."""
     counts: Floats
     since: Floats
-    """For a failure that was found late, when the part was last seen sound. Otherwise its time."""
+    """The time when the part was last seen working, if its failure was found late.
+
+    For any other entry it equals `times`.
+    """
 
     @classmethod
     def of(
@@ -31,6 +36,7 @@ class FieldLives:
         counts: ArrayLike | None = None,
         since: ArrayLike | None = None,
     ) -> Self:
+        """Check the data and drop entries with a count of zero. By default each is one failure."""
         ages = positive("times", times)
         flags = np.ones(ages.shape) if failed is None else np.asarray(failed)
         parts = np.ones(ages.shape) if counts is None else positive("counts", counts, or_zero=True)
@@ -46,7 +52,7 @@ class FieldLives:
         )
 
     def log_likelihood(self, family: Family, location: Floats | float, spread: float) -> float:
-        """Of ln(time), which has that location and spread."""
+        """Return the log-likelihood of the lives, if ln(time) has this location and spread."""
         with np.errstate(divide="ignore"):
             early, late = ((np.log(each) - location) / spread for each in (self.since, self.times))
         if family == "weibull":
@@ -59,7 +65,7 @@ class FieldLives:
         return float(self.counts @ np.where(self.failed, failing, after))
 
     def fit(self, family: Family) -> Maximum:
-        """The parameters are the location of ln(time), and the logarithm of its spread."""
+        """Fit by maximum likelihood. The parameters are ln(time)'s location and ln(its spread)."""
         if not self.failed.any():
             raise ImpossibleError("no fit can be made without a failure")
         logs = np.log(self.times)
@@ -73,7 +79,10 @@ class FieldLives:
         )
 
     def plotting_positions(self) -> tuple[Floats, Floats]:
-        """Each time of failure, with the middle of its step in Kaplan and Meier's estimate."""
+        """Return the times of failure and their probabilities, for a probability plot.
+
+        Each probability is the middle of that time's step in the Kaplan-Meier estimate.
+        """
         times, place = np.unique(self.times, return_inverse=True)
         leaving, failing = (np.bincount(place, self.counts * each) for each in (1, self.failed))
         survival = np.cumprod(1 - failing / leaving[::-1].cumsum()[::-1])
@@ -81,7 +90,10 @@ class FieldLives:
 
 
 def standard_quantiles(family: Family, probabilities: ArrayLike) -> Floats:
-    """In spreads from the location. Against these, the family's ln(time) is a straight line."""
+    """Return the quantiles of ln(time) for a location of 0 and a spread of 1.
+
+    They are the axis of a probability plot, on which ln(time) is a straight line.
+    """
     if family == "weibull":
         return np.log(-np.log1p(-np.asarray(probabilities)))
     return special.ndtri(np.asarray(probabilities, np.float64))

@@ -1,4 +1,4 @@
-"""Wear and shock processes, fitted to what was measured."""
+"""Fitting wear processes and shock processes to measurements."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,10 +15,11 @@ _FLAT = 0.005  # the share of steps that may show no rise
 
 
 def wear_increments(paths: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, int]:
-    """A row of lengths of time, and one of the wear that they added, from paths of ages and wear.
+    """Return the increments of wear in some paths, each of which is a pair (ages, wear).
 
-    A gamma process cannot fall or stand still. Where noise or rounding makes it seem to, only every
-    so many measurements are used, and that stride is given too.
+    The first result has two rows: lengths of time, and the wear added in each. The second is the
+    stride. A gamma process cannot fall or stand still, so if noise or rounding makes it seem to,
+    only every stride-th measurement is used.
     """
     paths = [(ages[np.isfinite(wear)], wear[np.isfinite(wear)]) for ages, wear in paths]
     stride, longest = 1, max(len(ages) for ages, _ in paths)
@@ -35,7 +36,10 @@ def wear_increments(paths: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, int
 
 
 def fit_wear(steps: Floats) -> Maximum:
-    """The parameters are the logarithms of the shape, and of the mean rate: shape times scale."""
+    """Fit a gamma process to the increments from `wear_increments`, by maximum likelihood.
+
+    The parameters are ln(shape) and ln(mean rate). The mean rate is shape times scale.
+    """
     times, gains = steps
     lack = "it takes three rises of the wear at least, and not all at one rate"
     if len(times) < 3:
@@ -60,7 +64,11 @@ def fit_wear(steps: Floats) -> Maximum:
 
 
 def _shocks_in(ages: Floats, values: Floats, floor: float | None) -> tuple[Floats, Floats]:
-    """The age and the peak of each run of values above the floor; or else each value but zero."""
+    """Return the age and the size of each shock.
+
+    A shock is the peak of a run of magnitudes above `floor`. Without a floor, every value other
+    than zero is a shock.
+    """
     ages, values = ages[np.isfinite(values)], np.abs(values[np.isfinite(values)])
     if floor is None:
         return ages[values != 0], values[values != 0]
@@ -69,23 +77,29 @@ def _shocks_in(ages: Floats, values: Floats, floor: float | None) -> tuple[Float
 
 
 class ShockFit(NamedTuple):
+    """A fitted shock process, the shocks that were found, and tests of its two assumptions."""
+
     rate: Estimate
     mean: Estimate
     deviation: Estimate
     sizes: Floats
     pauses: Floats
     normal_sizes: float
-    """The p-value of Anderson and Darling's test, as is the next."""
+    """The p-value of the Anderson-Darling test that the sizes are normal."""
     random_times: float
+    """The p-value of the Anderson-Darling test that the pauses are exponential."""
 
 
 def fit_shocks(
     paths: Sequence[tuple[Floats, Floats]], floor: float | None, confidence: float
 ) -> ShockFit:
-    """From paths of ages and values. Each was watched from its first row to its last."""
+    """Fit the rate of shocks and their normal sizes to paths of (ages, values).
+
+    Each path counts as observed from its first row to its last.
+    """
     records = [_shocks_in(*each, floor) for each in paths]
     watched = sum(ages[-1] - ages[0] for ages, _ in paths)
-    # One in the first row only starts the clock.
+    # A shock in the first row marks the start of observation, so it does not count in the rate.
     met = sum(int(np.sum(at > ages[0])) for (at, _), (ages, _) in zip(records, paths, strict=True))
     sizes = np.concatenate([each for _, each in records])
     pauses = np.concatenate([np.diff(ages) for ages, _ in records])
@@ -110,7 +124,7 @@ def fit_shocks(
 
 
 def _p_value(family: stats.rv_continuous, values: Floats, known: dict[str, float]) -> float:
-    """By simulation, since the tables do not hold for fitted parameters."""
+    """Simulate the test's p-value, because the tables do not hold for fitted parameters."""
     rng = np.random.default_rng(0)
     test = stats.goodness_of_fit(
         family, values, known_params=known, n_mc_samples=999, random_state=rng

@@ -1,17 +1,18 @@
-"""A part that is renewed again and again, on an even grid of times."""
+"""Renewal theory on an even grid of times, for a part that is replaced again and again."""
 
 import numpy as np
 
 from twin.common.arrays import Floats
 from twin.life.base import Life
 
-_DAMPING = 1e-10  # of the transform's far end, so that nothing wraps around it
+# The far end of the Fourier transform is damped by this factor, so that it does not wrap around.
+_DAMPING = 1e-10
 
 
 def renewals(masses: Floats) -> Floats:
-    """The expected number of starts at each point of a grid, the first at zero included.
+    """Return the expected number of new parts at each point of a grid, including the first part.
 
-    `masses` are the chances that one cycle lasts each number of the grid's steps.
+    `masses[k]` is the probability that one part lasts k steps of the grid.
 
     >>> renewals(np.array([0, 0, 1.0, 0, 0])).round(6) + 0
     array([1., 0., 1., 0., 1.])
@@ -23,7 +24,7 @@ def renewals(masses: Floats) -> Floats:
 
 
 def renewal_function(life: Life, step: float, count: int) -> Floats:
-    """The expected number of failures by each of `count` times from zero, `step` apart."""
+    """Return the expected number of failures by each of `count` times, `step` apart from zero."""
     edges = np.r_[0, np.arange(count) + 0.5] * step
     starts = renewals(np.diff(life.failure_probability(edges)))
     starts[0] -= 1

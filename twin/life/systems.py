@@ -1,4 +1,4 @@
-"""The life of a whole, from the lives of its members."""
+"""The life of a system, from the lives of its members."""
 
 from collections.abc import Sequence
 
@@ -11,11 +11,25 @@ from twin.life.grid import across
 
 
 def series(*lives: Life) -> Life:
-    """The life of a part that fails at the first of several independent causes.
+    """Return the life of a system that fails as soon as any member fails.
 
+    The members can also be the different causes of failure of one part. They must be independent.
+
+    Parameters
+    ----------
+    lives
+        The remaining life of each member, all in the same unit of time. For a used member, give
+        `life.after(age)`.
+
+    Examples
+    --------
     >>> from twin.life import Weibull
     >>> round(series(Weibull(shape=1, scale=30), Weibull(shape=1, scale=60)).mean, 4)
     20.0
+
+    References
+    ----------
+    Rausand, M. and Hoyland, A. (2004). System Reliability Theory, 2nd edition. Wiley.
     """
     causes = [life for life in lives if not isinstance(life, Endless)]
     if len(causes) > 1:
@@ -45,11 +59,27 @@ class _Series(Life):
 
 
 def k_out_of_n(lives: Sequence[Life], needed: int) -> Life:
-    """The life of a system that works while `needed` of its independent members do.
+    """Return the life of a system that works while at least `needed` of its members work.
 
+    The members must be independent, and a member that fails is not repaired.
+
+    Parameters
+    ----------
+    lives
+        The remaining life of each member, all in the same unit of time. For a used member, give
+        `life.after(age)`.
+    needed
+        The number of members that must work. 1 is a parallel system.
+
+    Examples
+    --------
     >>> from twin.life import Weibull
     >>> round(k_out_of_n([Weibull(shape=1, scale=30)] * 2, needed=1).mean, 3)
     45.0
+
+    References
+    ----------
+    Rausand, M. and Hoyland, A. (2004). System Reliability Theory, 2nd edition. Wiley.
     """
     if not 1 <= needed <= len(lives):
         raise ValueError(f"needed must be from 1 to {len(lives)}, not {needed}")
@@ -66,7 +96,8 @@ class _Redundant(_Series):
         self._spare = len(members) - needed
 
     def _cumulative_hazard(self, time: Floats) -> Floats:
-        chances = [np.ones(()), *[np.zeros(())] * self._spare]  # of each number of failures
+        # chances[k] is the probability that exactly k members have failed.
+        chances = [np.ones(()), *[np.zeros(())] * self._spare]
         for member in self._causes:
             survival = np.exp(-member._cumulative_hazard(time))
             fewer = [np.zeros(()), *chances[:-1]]
@@ -78,7 +109,7 @@ class _Redundant(_Series):
 
 
 def scaled(life: Life, factor: float) -> Life:
-    """A life that is `factor` times as long."""
+    """Return a life that is `factor` times as long."""
     return life if factor == 1 or isinstance(life, Endless) else _Scaled(life, factor)
 
 

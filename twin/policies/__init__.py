@@ -1,4 +1,4 @@
-"""Maintenance policies: each turns a `Life` and an age into a plan."""
+"""Maintenance policies, which turn a `Life` and costs into a plan."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""What a policy is, and what it answers."""
+"""The base class of the policies that a profile can name, and the `Plan` that they return."""
 
 import math
 from abc import abstractmethod
@@ -14,21 +14,39 @@ from twin.life import Life
 from twin.life.base import Outlook, outlook_at
 
 SHOWN = 300
-"""How many times of a policy's `outlook` are worth drawing."""
+"""The number of times at the start of a policy's `outlook` that a chart should show."""
 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """When to replace a part, or each part of a fleet, and what that will cost."""
+    """When to replace a part, and what that will cost. For a fleet, both fields are arrays.
+
+    `age_replacement`, `minimal_repair` and `lost_life` return it. Their docstrings give the
+    sources.
+
+    Attributes
+    ----------
+    time
+        The time from now until the replacement, in the life's unit. Add the part's age to get the
+        age at replacement. It is 0 for now and inf for never.
+    cost_rate
+        The expected cost for each unit of service time, if the plan is followed.
+
+    Examples
+    --------
+    >>> from twin.life import Weibull
+    >>> from twin.policies import age_replacement
+    >>> plan = age_replacement(Weibull(shape=2.5, scale=[40, 80]), 100, 900)
+    >>> plan.time.round(1)
+    array([14.9, 29.8])
+    """
 
     time: Numbers
-    """How long from now to replace; inf for never."""
     cost_rate: Numbers
-    """The expected cost per unit of service time, if the plan is followed."""
 
 
 class Stoppage(Settings):
-    """A cost by its parts: hours * (production_rate * product_loss + labour_rate) + fixed."""
+    """The cost of a stop: hours * (production_rate * product_loss + labour_rate) + fixed."""
 
     hours: NonNegative
     production_rate: NonNegative = 0.0
@@ -49,19 +67,21 @@ FreeCost = Annotated[NonNegative, BeforeValidator(_total)]
 
 
 class Policy(Settings):
+    """The base class of a policy's settings. `plan` applies the policy to a remaining life."""
+
     preventive_cost: Cost
-    """Of a planned replacement."""
+    """The cost of a planned replacement."""
     notice: NonNegative = 0.0
-    """How long before the work the crew needs to hear of it."""
+    """How long before the work the crew must be told."""
 
     @property
     @abstractmethod
     def unplanned_cost(self) -> float:
-        """Of a failure and the new part that follows it, together."""
+        """The total cost of a failure and of the new part that follows it."""
 
     @property
     def prevents(self) -> bool:
-        """False if these costs never make it worth replacing a part that still works."""
+        """Whether these costs can ever make it worthwhile to replace a part that still works."""
         return self.unplanned_cost > self.preventive_cost
 
     @property
@@ -71,15 +91,19 @@ class Policy(Settings):
 
     @property
     def costs(self) -> dict[str, float]:
-        """The settings that are sums of money."""
+        """The settings that are amounts of money, by name."""
         return {name: value for name, value in self if name.endswith("_cost")}
 
     def latest(self, life: Life) -> float:
-        """The last time that `plan` considers."""
+        """Return the latest time from now that `plan` considers."""
         return math.inf
 
     def outlook(self, life: Life) -> Outlook:
-        """For drawing `cost`. Its last time is the latest, or stands for never."""
+        """Return an outlook for a chart of `cost`.
+
+        Its last time is `latest`. If that is infinite, the last time is so late that it stands for
+        never.
+        """
         shown, end = np.asarray(life.quantile([0.95, 1 - 1e-9]))
         if self.latest(life) < math.inf:
             return outlook_at(life, np.linspace(0, self.latest(life), SHOWN))
@@ -88,7 +112,11 @@ class Policy(Settings):
 
     @abstractmethod
     def cost(self, outlook: Outlook, age: float) -> Floats:
-        """What `plan` minimises, at each time of the `outlook`. It must be linear in `costs`."""
+        """Return the quantity that `plan` minimises, at each time of the `outlook`.
+
+        It must be linear in the values of `costs`.
+        """
 
     @abstractmethod
-    def plan(self, life: Life, age: float) -> Plan: ...
+    def plan(self, life: Life, age: float) -> Plan:
+        """Return the best time to replace a part, given its age and its remaining life."""

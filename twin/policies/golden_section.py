@@ -1,4 +1,4 @@
-"""The least of a function of one number, between two bounds."""
+"""Golden-section search for the minimum of a function of one number."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,10 @@ _SECTIONS, _GOLDEN = 24, 0.381966
 
 
 def least_between(cost: Callable[[float], float], low: float, high: float) -> float:
-    """Where `cost` is least: a coarse grid, then golden sections. It may be either bound."""
+    """Return the point from `low` to `high` where `cost` is least. It may be either bound.
+
+    A coarse grid finds the best region, and golden-section search refines it.
+    """
     if low == high:
         return low
     grid = np.linspace(low, high, 13).tolist()

@@ -13,7 +13,7 @@ from twin.policies.age_checks import warn_unless_remaining_at
 from twin.policies.base import Cost, FreeCost, Plan, Policy
 from twin.policies.search import cheapest
 
-_NEAR = 0.95  # a chance of failure
+_NEAR = 0.95  # The first search ends where the probability of failure reaches this.
 _BEYOND = 2.0 ** np.arange(0.5, 30, 0.5)
 
 
@@ -24,14 +24,52 @@ def minimal_repair(
     repair_cost: ArrayLike = 0.0,
     age: ArrayLike = 0.0,
 ) -> Plan:
-    """When to replace a part whose failures are repaired, leaving it as worn as it was.
+    """Find when to replace a part whose failures are repaired, leaving it as worn as before.
 
-    `life` is the life remaining at `age`. Each failure costs `failure_cost` and `repair_cost`.
+    It minimises (preventive_cost + (failure_cost + repair_cost) * H(t)) / (age + t), where H is the
+    cumulative hazard of `life`. Any argument may hold arrays, to plan a fleet.
+
+    Parameters
+    ----------
+    life
+        The life that *remains* at `age`. If you have the life of a new part, such as a fit, give
+        `life.after(age)`.
+    preventive_cost
+        The cost of a planned replacement, in any currency.
+    failure_cost
+        The cost of each failure without its repair, in the same currency.
+    repair_cost
+        The cost of each repair, in the same currency.
+    age
+        The time that the part has already served, in the life's unit. It only spreads the cost over
+        a longer service. It does not shorten `life`.
+
+    Warns
+    -----
+    UserWarning
+        If `life` is known to start at another age, for example a fit with an `age` above zero.
+
+    Examples
+    --------
+    This plans for a part that has served 2,000 hours, from the life of a new part, as `twin plan
+    minimal-repair --life ... --age 2000` does.
 
     >>> from twin.life import Weibull
+    >>> new = Weibull(shape=2.5, scale=9000)
+    >>> round(minimal_repair(new.after(2000), 150, 900, age=2000).time)
+    1519
+
+    Here the Weibull is already a forecast of what remains at an age of 60.
+
     >>> plan = minimal_repair(Weibull(shape=2.5, scale=40.0), 150, 250, repair_cost=20, age=60)
     >>> round(plan.time, 2), round(plan.cost_rate, 3)
     (10.48, 2.263)
+
+    References
+    ----------
+    Barlow, R. and Hunter, L. (1960). Optimum preventive maintenance policies. Operations Research
+    8(1).
+    The form for a used part is from Huang (2025), a thesis on digital twins for fatigue.
     """
     plan = _plan(life, preventive_cost, failure_cost, repair_cost, age)
     warn_unless_remaining_at(life, age, "minimal_repair(life.after(age), ..., age=age)")
@@ -51,8 +89,9 @@ def _plan(
     each = positive("failure_cost", failure_cost) + repair
     cost_rate = partial(_cost_rate, planned=planned, each=each, age=served)
     fleet = np.broadcast(planned, each, served).shape
-    # A part that is repaired can go on long after it is sure to have failed once. Each farther
-    # range is searched only if the last had no optimum: a lognormal's tail makes "never" look free.
+    # A repaired part can stay in service long after its first failure is certain, so there are
+    # three ranges of time. A longer range is searched only if the shorter one had no optimum,
+    # because the far tail of a lognormal would make "never" look free.
     whole, reached, *_ = whole_outlook(life)
     near = whole[: np.max(np.sum(reached < _NEAR, axis=0), initial=3)]
     time = least = np.array(np.inf)
@@ -70,11 +109,13 @@ def _cost_rate(outlook: Outlook, planned: Numbers, each: Numbers, age: Numbers) 
 
 
 class MinimalRepair(Policy):
+    """The settings of the policy that `minimal_repair` computes."""
+
     kind: Literal["minimal-repair"] = "minimal-repair"
     failure_cost: Cost
-    """Of each failure, besides its repair."""
+    """The cost of each failure, without its repair."""
     repair_cost: FreeCost = 0.0
-    """Of a repair that leaves the part as worn as it was."""
+    """The cost of a repair, which leaves the part as worn as before."""
 
     @property
     def unplanned_cost(self) -> float:

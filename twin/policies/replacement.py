@@ -21,17 +21,57 @@ _Optimum = tuple[Floats, Floats]  # the time, and its cost rate
 def age_replacement(
     life: Life, preventive_cost: ArrayLike, failure_cost: ArrayLike, age: ArrayLike = 0.0
 ) -> Plan:
-    """When to replace a part, so that its cost per unit of service time is least.
+    """Find when to replace a part so that its cost for each unit of service time is least.
 
-    `life` is the life remaining at `age`. A failure costs `failure_cost` in all, the new part
-    included. Arrays plan a fleet.
+    It minimises (preventive_cost * R(t) + failure_cost * (1 - R(t))) / (age + the integral of R up
+    to t), where R is the survival of `life`. Any argument may hold arrays, to plan a fleet.
+
+    Parameters
+    ----------
+    life
+        The life that *remains* at `age`. If you have the life of a new part, such as a fit, give
+        `life.after(age)`.
+    preventive_cost
+        The cost of a planned replacement, in any currency.
+    failure_cost
+        The whole cost of a failure, including the new part, in the same currency.
+    age
+        The time that the part has already served, in the life's unit. It only spreads the cost over
+        a longer service. It does not shorten `life`.
+
+    Warns
+    -----
+    UserWarning
+        If `life` is known to start at another age, for example a fit with an `age` above zero.
+
+    Examples
+    --------
+    This plans for a part that has served 2,000 hours, from the life of a new part. It gives the
+    same result as `twin plan age-replacement --life weibull:shape=2.5,scale=9000 --age 2000` with
+    these costs.
 
     >>> from twin.life import Weibull
+    >>> new = Weibull(shape=2.5, scale=9000)
+    >>> plan = age_replacement(new.after(2000), preventive_cost=150, failure_cost=900, age=2000)
+    >>> round(plan.time)
+    1836
+
+    Here the Weibull is already a forecast of what remains at an age of 60, like `--remaining-life`.
+
     >>> plan = age_replacement(Weibull(shape=2.5, scale=40.0), 150, 250, age=60)
     >>> round(plan.time, 2), round(plan.cost_rate, 3)
     (19.35, 2.102)
+
+    A part that does not wear out is never replaced.
+
     >>> age_replacement(Weibull(shape=1.0, scale=40.0), 150, 250)
     Plan(time=inf, cost_rate=6.25)
+
+    References
+    ----------
+    Barlow, R. and Hunter, L. (1960). Optimum preventive maintenance policies. Operations Research
+    8(1).
+    The form for a used part is from Huang (2025), a thesis on digital twins for fatigue.
     """
     plan = _plan(life, preventive_cost, failure_cost, age)
     warn_unless_remaining_at(life, age, "age_replacement(life.after(age), ..., age=age)")
@@ -64,10 +104,12 @@ def _by_search(life: Life, planned: Floats, unplanned: Floats, age: Floats) -> _
 
 
 def _of_weibull(life: Weibull, planned: Floats, unplanned: Floats, age: Floats) -> _Optimum:
-    """Dinkelbach's iteration: replace where the hazard's cost reaches the best rate found so far.
+    """Find the optimum for a Weibull life by Dinkelbach's iteration.
 
-    From that of running to failure the rate can only fall. If the part wears and a failure is
-    dearer, it ends at the one optimum.
+    Each round replaces at the time when the hazard times the extra cost of a failure reaches the
+    best cost rate so far. The rate starts at that of running to failure and can only fall. If the
+    part wears out and a failure costs more than a replacement, it converges to the only optimum.
+    Other cases use the general search.
     """
     shape, scale, mean, extra = life.shape, life.scale, life.mean, unplanned - planned
     least = never = unplanned / (age + mean)
@@ -88,9 +130,11 @@ def _of_weibull(life: Weibull, planned: Floats, unplanned: Floats, age: Floats) 
 
 
 class AgeReplacement(Policy):
+    """The settings of the policy that `age_replacement` computes."""
+
     kind: Literal["age-replacement"] = "age-replacement"
     failure_cost: Cost
-    """Of a failure, the new part included."""
+    """The whole cost of a failure, including the new part."""
 
     @property
     def unplanned_cost(self) -> float:

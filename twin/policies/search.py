@@ -1,4 +1,4 @@
-"""The time of least cost, searched over a whole life."""
+"""The search for the time of replacement that costs least."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,9 @@ from twin.life import Life
 from twin.life.base import Outlook, outlook_at, whole_outlook
 from twin.life.grid import across, columns, subdivide
 
-SAVING = 1 - 1e-10  # a cost any closer to that of "now" or "never" differs only by rounding
+# A cost must be below this share of the cost of "now" or "never" to count as lower. A smaller
+# difference is only rounding.
+SAVING = 1 - 1e-10
 
 
 def cheapest(
@@ -20,11 +22,14 @@ def cheapest(
     outlook: Outlook | None = None,
     intervals: int = 48,
 ) -> tuple[Floats, Floats]:
-    """The time at which `cost` is least, and that cost. The time is inf if waiting never hurts.
+    """Return the time at which `cost` is least, and that cost. It is inf if waiting is best.
 
-    A grid over the whole life finds the best of any local minima, one of so many `intervals` closes
-    in on it, and a parabola settles the last digits. `fleet` is the shape of the arrays that `cost`
-    brings in. An `outlook` takes the place of the first grid.
+    The search has three stages. A grid over the whole life finds the best of the local minima. A
+    finer grid with this number of `intervals` narrows it down. A parabola then gives the last
+    digits.
+
+    `fleet` is the shape of the arrays that `cost` uses besides the life. If an `outlook` is given,
+    it replaces the first grid.
     """
     outlook = outlook or whole_outlook(life)
     if fleet:
@@ -44,7 +49,7 @@ def cheapest(
 
 @njit(cache=True)
 def _bracket(costs: Floats, times: Floats, service: Floats, result: Floats) -> None:
-    """The times on either side of each member's least cost, and the service up to the first."""
+    """Fill in the times on both sides of each member's minimum, and the service to the first."""
     for member in range(costs.shape[1]):
         best = _inner_minimum(costs[:, member])
         result[0, member], result[1, member] = times[best - 1, member], times[best + 1, member]
@@ -53,7 +58,7 @@ def _bracket(costs: Floats, times: Floats, service: Floats, result: Floats) -> N
 
 @njit(cache=True, error_model="numpy")
 def _optimum(costs: Floats, times: Floats, overall: Floats, result: Floats) -> None:
-    """The time and the cost at the lowest point, by a parabola, unless never or now is as good."""
+    """Fill in each member's best time and its cost. Prefer never, then now, if as cheap."""
     for member in range(costs.shape[1]):
         best, least = _inner_minimum(costs[:, member]), costs[:, member].min()
         before, at, after = costs[best - 1 : best + 2, member]
@@ -69,5 +74,5 @@ def _optimum(costs: Floats, times: Floats, overall: Floats, result: Floats) -> N
 
 @njit(cache=True)
 def _inner_minimum(costs: Floats) -> int:
-    """The position of the least cost, moved off either end so that it has two neighbours."""
+    """Return the index of the least cost, moved inward if needed so that it has two neighbours."""
     return min(max(int(costs.argmin()), 1), len(costs) - 2)

@@ -1,4 +1,4 @@
-"""When to order a spare, and the damage at which to use it."""
+"""Choosing when to order a spare, and at what damage to replace the part."""
 
 import math
 from dataclasses import dataclass, replace
@@ -20,24 +20,26 @@ from twin.policies.golden_section import least_between
 
 Share = Annotated[Number, Field(gt=0, le=10)]
 _GRID, _DRAWS = 2048, 400
-_MANY = 100  # cycles in a period, which is then as good as endless
+_MANY = 100  # A period that holds this many renewals is treated as the long run.
 
 
 class Spares(Settings):
+    """The settings for spares that a profile and `SparesTerms` share."""
+
     lead_time: NonNegative
-    """From the order to the arrival."""
+    """The time from the order to the arrival."""
     shelf_cost: Positive
-    """Of a spare that waits for the machine, for each unit of time."""
+    """The cost of a spare waiting on the shelf, for each unit of time."""
     downtime_cost: Positive
-    """Of a machine that waits for the spare or the work, for each unit of time."""
+    """The cost of a machine waiting for the spare or the work, for each unit of time."""
     work_time: NonNegative = 0.0
-    """That a replacement takes, on average."""
+    """The mean time that a replacement takes."""
     fixed_cost: NonNegative = 0.0
-    """Of each replacement."""
+    """The fixed cost of each replacement."""
     damage_cost: NonNegative = 0.0
-    """Of each replacement, for each unit of the damage threshold."""
+    """A further cost of each replacement, which is multiplied by the damage threshold."""
     threshold: tuple[Share, Share] | None = None
-    """The least and the most share of its full life that a part may be left to use."""
+    """The lowest and the highest share of its full life that a part may use."""
 
     @model_validator(mode="after")
     def _check_threshold(self) -> Self:
@@ -46,23 +48,73 @@ class Spares(Settings):
         return self
 
     def arrival(self, need: Life) -> float:
-        """The time by which a spare should be there, for the least cost of shelf and downtime."""
+        """Return the time of arrival that minimises the cost of shelf time and downtime.
+
+        Parameters
+        ----------
+        need
+            The distribution of the time from now until the spare is needed.
+
+        Examples
+        --------
+        >>> from twin.life import Lognormal
+        >>> terms = SparesTerms(lead_time=22, shelf_cost=6, downtime_cost=6)
+        >>> round(terms.arrival(Lognormal(median=3000, sigma=0.18)))
+        3000
+        """
         return float(need.quantile(self.shelf_cost / (self.shelf_cost + self.downtime_cost)))
 
 
 class SparesTerms(Spares):
-    """The lead time, costs and bounds that `plan_spares` works within."""
+    """The lead time, costs and bounds for `plan_spares`.
+
+    All times are in the life's unit, and all costs are in one currency.
+
+    Parameters
+    ----------
+    lead_time
+        The time from the order to the arrival.
+    shelf_cost
+        The cost of a spare waiting on the shelf, for each unit of time.
+    downtime_cost
+        The cost of a machine waiting for the spare or the work, for each unit of time.
+    work_time
+        The mean time that a replacement takes.
+    fixed_cost
+        The fixed cost of each replacement.
+    damage_cost
+        A further cost of each replacement, which is multiplied by the damage threshold.
+    threshold
+        The lowest and the highest share of its full life that a part may use. By default it uses
+        its whole life.
+    objective
+        "availability-per-cost" maximises that ratio, and "cost-rate" minimises the cost rate.
+    latest_order
+        The greatest age at which it is safe to order.
+    inspection_interval
+        The time between inspections, with at most one shock in each. By default shocks are seen at
+        once.
+    period
+        The period of service over which availability is averaged. By default it is the long run.
+    inflation
+        The growth of costs during `period`, as a share for each unit of time.
+
+    Examples
+    --------
+    >>> SparesTerms(lead_time=48, shelf_cost=0.05, downtime_cost=20, threshold=(0.3, 0.6)).objective
+    'availability-per-cost'
+    """
 
     objective: Literal["availability-per-cost", "cost-rate"] = "availability-per-cost"
-    """availability-per-cost, or cost-rate."""
+    """What to optimise: availability-per-cost or cost-rate."""
     latest_order: NonNegative | None = None
     """The greatest age at which it is safe to order."""
     inspection_interval: Positive | None = None
-    """Within which there is at most one shock. Without it, they are seen as they come."""
+    """The time between inspections, with at most one shock. Without it, shocks show at once."""
     period: Positive | None = None
-    """Of service, to average availability over. Without it, the long run."""
+    """The period of service over which availability is averaged. By default it is the long run."""
     inflation: Annotated[Number, Field(ge=0)] = 0.0
-    """Of costs over that period, as a share for each unit of time."""
+    """The growth of costs during the period, as a share for each unit of time."""
 
     @model_validator(mode="after")
     def _check_inflation(self) -> Self:
@@ -75,7 +127,37 @@ class SparesTerms(Spares):
 
 @dataclass(frozen=True)
 class SparesPlan:
-    """What `plan_spares` finds: the threshold, the age at which to order, and their figures."""
+    """The result of `plan_spares`. Times are in the life's unit.
+
+    Attributes
+    ----------
+    threshold
+        The share of its full life at which the part is replaced.
+    shock_limit
+        The size of shock above which the part is replaced, or None if there are no shocks.
+    order_age
+        The age of the part at which to order the spare.
+    availability
+        The share of the time that the machine works.
+    cost_rate
+        The expected cost for each unit of time.
+    availability_per_cost
+        The availability divided by the cost rate.
+    shelf_time
+        The expected time that the spare waits, for each renewal.
+    downtime
+        The expected time that the machine stands still, for each renewal.
+    notes
+        Sentences that say which results are at a bound.
+
+    Examples
+    --------
+    >>> from twin.life import Lognormal
+    >>> terms = SparesTerms(lead_time=22, shelf_cost=6, downtime_cost=6)
+    >>> plan = plan_spares(Lognormal(median=3000, sigma=0.18), terms)
+    >>> plan.threshold, round(plan.availability, 2)
+    (1.0, 0.94)
+    """
 
     threshold: float
     shock_limit: float | None
@@ -84,20 +166,33 @@ class SparesPlan:
     cost_rate: float
     availability_per_cost: float
     shelf_time: float
-    """For each renewal, as is the downtime."""
     downtime: float
     notes: tuple[str, ...] = ()
 
 
 def plan_spares(life: Life, terms: SparesTerms, shocks: Shocks | None = None) -> SparesPlan:
-    """The damage threshold, the shock limit and the order's age that serve best.
+    """Find the best damage threshold for a part, and the best age at which to order its spare.
 
-    `life` is a new part's full life, and the `limit` of the shocks is the highest that is safe.
+    Parameters
+    ----------
+    life
+        The whole life of a new part, in any unit of time.
+    terms
+        The lead time, the costs and the bounds, in the same unit of time.
+    shocks
+        Any shocks that also make a replacement due. Their `limit` is the highest that is safe. The
+        plan keeps it, because nothing in the model penalises a high limit.
 
+    Examples
+    --------
     >>> from twin.life import Lognormal
     >>> terms = SparesTerms(lead_time=22, shelf_cost=6, downtime_cost=6)
     >>> round(plan_spares(Lognormal(median=3000, sigma=0.18), terms).order_age)
     2978
+
+    References
+    ----------
+    docs/planning.md gives the formulas under "Spares", and docs/methods.md the studies behind them.
     """
     warn_unless_new(life, "plan_spares")
     if life.mean == math.inf:
@@ -123,7 +218,7 @@ def plan_spares(life: Life, terms: SparesTerms, shocks: Shocks | None = None) ->
 
 
 class RenewalCycle:
-    """From a new part to the next, when it falls due at a threshold or at a shock."""
+    """The cycle from one new part to the next. A part is due at `threshold` or at a fatal shock."""
 
     def __init__(
         self, life: Life, terms: SparesTerms, shocks: Shocks | None, threshold: float
@@ -136,6 +231,7 @@ class RenewalCycle:
         self.need = series(scaled(life, threshold), at_random(rate))
 
     def best(self) -> SparesPlan:
+        """Return the plan with the best age at which to order, for this threshold."""
         terms = self._terms
         latest = math.inf if terms.latest_order is None else terms.latest_order
         if terms.objective == "availability-per-cost" and not terms.period:
@@ -149,6 +245,7 @@ class RenewalCycle:
         return plan
 
     def ordering_at(self, age: float) -> SparesPlan:
+        """Return the plan in which the spare is ordered when the part has this age."""
         terms, arrival, uptime = self._terms, age + self._terms.lead_time, float(self.need.mean)
         knots = np.minimum(whole_outlook(self.need).time, arrival)
         served = float(outlook_at(self.need, knots).service_time[-1])
@@ -166,7 +263,10 @@ class RenewalCycle:
         return SparesPlan(self._threshold, limit, age, *figures)
 
     def _availability_over(self, period: float, arrival: float) -> float:
-        """Each start, at any time, brings the service that a new part gives in the time left."""
+        """Return the mean availability over a finite period, from the renewal equation.
+
+        Each new part adds the service that it is expected to give in the rest of the period.
+        """
         step, shares = period / _GRID, (np.arange(_DRAWS) + 0.5) / _DRAWS
         waits = _on_grid(np.maximum(self.need.quantile(shares), arrival) / step)
         works = _on_grid(-self._terms.work_time * np.log(shares) / step)

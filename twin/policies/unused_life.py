@@ -23,16 +23,43 @@ def lost_life(
     part_cost: ArrayLike,
     new_life: ArrayLike,
 ) -> Plan:
-    """When to replace a part, no later than its mean remaining life.
+    """Find when to replace a tool, weighing the risk of failure against the life thrown away.
 
-    A failure costs `corrective_cost` on top of the replacement. Each unit of life left unused costs
-    `part_cost` over `new_life`, the mean life of a new part. The plan's `cost_rate` is all that
-    over the mean remaining life, and so is not a long-run rate.
+    With m the mean of `life` and F its probability of failure, it minimises (corrective_cost * F(t)
+    + preventive_cost + (m - t) * part_cost / new_life) / m for t up to m. The plan's `cost_rate` is
+    that value, so it is not a long-run cost rate. Any argument may hold arrays, to plan a fleet.
 
+    Parameters
+    ----------
+    life
+        The life that *remains* now. This function takes no age, so for a used part give
+        `life.after(age)`. A fit that is given as it is plans for a new part.
+    preventive_cost
+        The cost of the replacement, in any currency.
+    corrective_cost
+        The cost that a failure adds to the replacement, in the same currency.
+    part_cost
+        The price of a new part, in the same currency.
+    new_life
+        The mean life of a new part, in the life's unit.
+
+    Examples
+    --------
     >>> from twin.life import Weibull
     >>> plan = lost_life(Weibull(shape=3.96, scale=5.38), 3348, 3348, part_cost=3000, new_life=3.9)
     >>> round(plan.time, 2), round(plan.cost_rate)
     (4.05, 1007)
+
+    This plans for a tool that has served 2 hours, from the life of a new tool, as `twin plan
+    lost-life --life ... --age 2` does.
+
+    >>> new = Weibull(shape=3.96, scale=5.38)
+    >>> round(lost_life(new.after(2), 3348, 3348, part_cost=3000, new_life=new.mean).time, 2)
+    1.58
+
+    References
+    ----------
+    The study of cutting tools in docs/methods.md, whose section "Replacement" gives the formula.
     """
     planned = positive("preventive_cost", preventive_cost)
     corrective = positive("corrective_cost", corrective_cost)
@@ -58,9 +85,11 @@ def _cost(
 
 
 class LostLife(Policy):
+    """The settings of the policy that `lost_life` computes."""
+
     kind: Literal["lost-life"] = "lost-life"
     corrective_cost: Cost
-    """Of a failure, on top of the replacement."""
+    """The cost that a failure adds to the replacement."""
     part_cost: Cost
     """The price of a new part."""
     new_life: Positive

@@ -1,4 +1,4 @@
-"""The warranty, and the price, that earn a manufacturer most."""
+"""Choosing the warranty and the price that give a manufacturer the most profit."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _MOST_LENGTHS, _MOST_CHOICES = 200_000, 30_000_000
 
 
 class Diffusion(Settings):
-    """Bass's: how sales spread over the life of the market. Rates are for each unit of its time."""
+    """The Bass model of how sales spread over a market's life. Rates are for each unit of time."""
 
     innovation: Positive
     imitation: NonNegative
@@ -33,7 +33,7 @@ class Diffusion(Settings):
     discount: NonNegative = 0.0
 
     def present_share(self) -> float:
-        """The share of the market that is sold to, each sale discounted to the present."""
+        """Return the share of the market that buys, with each sale discounted to the present."""
         pace = self.innovation + self.imitation
         times = np.linspace(0, min(self.length, 60 / pace), 4001)
         fading = np.exp(-pace * times)
@@ -42,46 +42,101 @@ class Diffusion(Settings):
 
 
 class WarrantyTerms(Settings):
-    """The costs, the market and the lengths that `plan_warranty` works within."""
+    """The costs, the market and the range of lengths for `plan_warranty`.
+
+    All times are in the life's unit, and all costs and prices are in one currency. Give either
+    `price` or `price_elasticity`.
+
+    Parameters
+    ----------
+    production_cost
+        The cost of making one unit.
+    failure_cost
+        The cost of each claim, without its repair or replacement.
+    repair_cost
+        The cost of a minimal repair.
+    service_cost
+        The cost of each preventive service.
+    rejuvenation
+        The share of the time since the last service that a service takes off the age.
+    reliability
+        The required survival from one service to the next, or over a warranty without services.
+    burn_in
+        The time that each unit is run before it is sold.
+    burn_in_cost
+        The fixed cost of the burn-in of one unit.
+    burn_in_rate
+        The cost of the burn-in for each unit of time.
+    price
+        The price in a competitive market. Without it, the price is chosen as a monopolist would.
+    margin_share
+        The largest share of a competitive price's margin that the warranty may cost.
+    price_elasticity
+        A monopolist's demand is proportional to price ** -price_elasticity. It must be above 1.
+    warranty_elasticity
+        Demand is proportional to (length + warranty_offset) ** warranty_elasticity.
+    warranty_offset
+        A time that is added to the length, so that a unit sells even without a warranty.
+    demand
+        The units sold in the whole market, when the price and length + warranty_offset are both 1.
+    diffusion
+        A dict of the Bass model's `innovation`, `imitation`, `length` and `discount`. It only
+        scales the profit.
+    length_step
+        Lengths are multiples of this time. By default it is about a thousandth of the life.
+    service_step
+        Service intervals are multiples of this time. By default it is about a fiftieth of the life.
+    longest
+        The longest warranty to consider. By default it is three median lives.
+
+    Examples
+    --------
+    >>> terms = WarrantyTerms(
+    ...     production_cost=700, failure_cost=1500, service_cost=10,
+    ...     price_elasticity=2, warranty_elasticity=0.1,
+    ... )
+    >>> terms.warranty_cost(claims=0.1, services=5), terms.best_price(cost=900)
+    (200.0, 1800.0)
+    """
 
     production_cost: Positive
-    """Of making one unit."""
+    """The cost of making one unit."""
     failure_cost: NonNegative
-    """Of each claim, besides its repair or replacement."""
+    """The cost of each claim, without its repair or replacement."""
     repair_cost: NonNegative = 0.0
-    """Of a minimal repair."""
+    """The cost of a minimal repair."""
     service_cost: NonNegative = 0.0
-    """Of each preventive service."""
+    """The cost of each preventive service."""
     rejuvenation: Fraction = 0.5
     """The share of the time since the last service that a service takes off the age."""
     reliability: Annotated[Number, Field(ge=0, lt=1)] = 0.0
-    """Required from each service to the next, or over the whole of a warranty that has none."""
+    """The required survival from one service to the next, or over a warranty without services."""
     burn_in: NonNegative = 0.0
     """The time that each unit is run before it is sold."""
     burn_in_cost: NonNegative = 0.0
-    """For each unit."""
+    """The fixed cost of the burn-in of one unit."""
     burn_in_rate: NonNegative = 0.0
-    """The cost of each unit of burn-in time."""
+    """The cost of the burn-in for each unit of time."""
     price: Positive | None = None
-    """In a competitive market. Without it, a monopolist sets it."""
+    """The price in a competitive market. Without it, the price is chosen as a monopolist would."""
     margin_share: Fraction = 1.0
-    """The most of a competitive price's margin that the warranty may cost."""
+    """The largest share of a competitive price's margin that the warranty may cost."""
     price_elasticity: Number | None = None
-    """Of a monopolist's demand; above 1."""
+    """The price elasticity of a monopolist's demand. It must be above 1."""
     warranty_elasticity: Annotated[Number, Field(gt=0, le=5)]
-    """Demand goes with the warranty's length to this power."""
+    """Demand is proportional to the warranty's length to this power."""
     warranty_offset: NonNegative = 1.0
-    """Is added to that length, so that a unit sells even without one."""
+    """A time that is added to the length, so that a unit sells even without a warranty."""
     demand: Positive = 1.0
-    """At a price of 1 and that length of 1, over the whole market."""
+    """The units sold in the whole market, when the price and the length plus offset are both 1."""
     diffusion: Diffusion | None = None
-    """innovation, imitation, length and discount. It scales the profit only."""
+    """The Bass model's innovation, imitation, length and discount. It only scales the profit."""
     length_step: Positive | None = None
-    """Lengths are multiples of this. By default about a thousandth of the life."""
+    """Lengths are multiples of this. By default it is about a thousandth of the life."""
     service_step: Positive | None = None
-    """Intervals between services are multiples of this. By default about a fiftieth of the life."""
+    """Service intervals are multiples of this. By default it is about a fiftieth of the life."""
     longest: Positive | None = None
-    """Of the warranty. By default three median lives."""
+    """The longest warranty to consider. By default it is three median lives."""
 
     @model_validator(mode="after")
     def _check_market(self) -> Self:
@@ -92,10 +147,25 @@ class WarrantyTerms(Settings):
         return self
 
     def warranty_cost(self, claims: Numbers, services: Numbers) -> Numbers:
+        """Return the cost of one unit's warranty, if its failures get minimal repair.
+
+        Parameters
+        ----------
+        claims
+            The expected number of claims during the warranty.
+        services
+            The number of preventive services during the warranty.
+        """
         return (self.repair_cost + self.failure_cost) * claims + self.service_cost * services
 
     def best_price(self, cost: Numbers) -> Numbers:
-        """For a unit that costs this much, its warranty included."""
+        """Return the price that earns most. In a competitive market this is the given `price`.
+
+        Parameters
+        ----------
+        cost
+            The cost of one unit, including its warranty.
+        """
         if self.price_elasticity is None:
             return 0 * cost + (self.price or 0.0)
         return self.price_elasticity / (self.price_elasticity - 1) * cost
@@ -103,7 +173,39 @@ class WarrantyTerms(Settings):
 
 @dataclass(frozen=True)
 class WarrantyPlan:
-    """What `plan_warranty` finds: the warranty of one kind that earns most, and its price."""
+    """The result of `plan_warranty`: the warranty of one kind that earns most, and its price.
+
+    Attributes
+    ----------
+    kind
+        "service", "minimal-repair" or "replacement".
+    length
+        The length of the warranty, in the life's unit.
+    service_interval
+        The time between preventive services, or None if this kind has none.
+    price
+        The price of one unit.
+    profit
+        The expected profit over the whole market.
+    claims
+        The expected number of claims for each unit.
+    unit_cost
+        The cost of one unit that is sold, including the burn-in and the units that fail in it.
+    warranty_cost
+        The expected cost of one unit's warranty.
+    at_longest
+        True if this is the longest length that was tried, so a longer one may earn more.
+
+    Examples
+    --------
+    >>> from twin.life import Weibull
+    >>> terms = WarrantyTerms(
+    ...     production_cost=700, failure_cost=1500, price=1000, warranty_elasticity=0.1
+    ... )
+    >>> plan = plan_warranty(Weibull(shape=2.75, scale=4800), terms, "minimal-repair")
+    >>> plan.length, plan.at_longest
+    (790.0, False)
+    """
 
     kind: Kind
     length: float
@@ -111,14 +213,13 @@ class WarrantyPlan:
     price: float
     profit: float
     claims: float
-    """Expected for each unit, as are the costs."""
     unit_cost: float
     warranty_cost: float
     at_longest: bool
 
 
 class _Offers(NamedTuple):
-    """A warranty of each length."""
+    """The claims and the cost of a warranty of each length, for one service interval."""
 
     service_interval: float | None
     claims: Floats
@@ -128,8 +229,21 @@ class _Offers(NamedTuple):
 
 
 def plan_warranty(life: Life, terms: WarrantyTerms, kind: Kind = "service") -> WarrantyPlan:
-    """Under `service`, failures get minimal repair and there are regular services in between.
+    """Find the warranty length, service interval and price that give the most profit.
 
+    Parameters
+    ----------
+    life
+        The whole life of a new unit, before any burn-in, in any unit of time.
+    terms
+        The costs and the market, in the same unit of time.
+    kind
+        With "minimal-repair", a failed unit is repaired and stays as worn as before. "service" adds
+        regular preventive services to that. With "replacement", a failed unit is replaced by a new
+        one.
+
+    Examples
+    --------
     >>> from twin.life import Weibull
     >>> terms = WarrantyTerms(
     ...     production_cost=700, failure_cost=1500, service_cost=10, reliability=0.975,
@@ -137,13 +251,17 @@ def plan_warranty(life: Life, terms: WarrantyTerms, kind: Kind = "service") -> W
     ... )
     >>> plan_warranty(Weibull(shape=2.75, scale=4800), terms).service_interval
     600.0
+
+    References
+    ----------
+    docs/studies.md describes the model under "Warranty".
     """
     warn_unless_new(life, "plan_warranty")
     return WarrantySearch(life, terms).best(kind)
 
 
 class WarrantySearch:
-    """Every warranty that could be offered on one life."""
+    """Compares all of the warranties that could be offered on one life."""
 
     def __init__(self, life: Life, terms: WarrantyTerms) -> None:
         self._terms, self._life = terms, _BurntIn(life, terms.burn_in)
@@ -173,6 +291,7 @@ class WarrantySearch:
         self.lengths: Floats = self._step * np.arange(1, int(count + 1e-9) + 1, dtype=np.float64)
 
     def best(self, kind: Kind) -> WarrantyPlan:
+        """Return the most profitable warranty of this kind, or raise an ImpossibleError."""
         profits, offers = max(
             ((self._profits(each), each) for each in self._offers(kind)),
             key=lambda pair: pair[0].max(),
@@ -188,7 +307,7 @@ class WarrantySearch:
         return WarrantyPlan(kind, length, offers.service_interval, *figures, at == len(profits) - 1)
 
     def profits(self, kind: Kind) -> Floats:
-        """The most for each of the `lengths`; -inf where none is allowed."""
+        """Return the best profit at each of the `lengths`, or -inf where no warranty is allowed."""
         none = np.full(len(self.lengths), -np.inf)
         return np.max([none, *map(self._profits, self._offers(kind))], axis=0)
 
@@ -204,6 +323,7 @@ class WarrantySearch:
             yield from map(self.serviced_every, intervals.tolist())
 
     def serviced_every(self, interval: float) -> _Offers:
+        """Return the claims and the cost at each length, with a service after every `interval`."""
         hazard = self._life._cumulative_hazard
         services = np.floor(self.lengths / interval + 1e-9).astype(int)
         ages = (1 - self._terms.rejuvenation) * interval * np.arange(services[-1] + 1)

@@ -1,4 +1,4 @@
-"""Quick stand-ins for a slow simulator, and the choice of where to run it next."""
+"""Surrogate models, which are fast approximations of a slow simulator, and active learning."""
 
 from twin.surrogates.base import Surrogate
 from twin.surrogates.design import latin_hypercube

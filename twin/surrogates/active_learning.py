@@ -11,9 +11,12 @@ from twin.surrogates.design import latin_hypercube
 from twin.surrogates.kriging import Kriging
 
 _SAME_POINT = 1e-7
-_MARGIN = 1.2  # over the U that triggers, so that the next mission does not trigger again
-_SETTLED = 0.01  # mean change of the predictions between rounds, over their range
-_RUNS_AN_INPUT = 30  # in one campaign
+# Learning goes on until U is this many times the value that triggers it, so that the next mission
+# does not trigger it again.
+_MARGIN = 1.2
+# Predictions have settled when their mean change in a round is below this share of their range.
+_SETTLED = 0.01
+_RUNS_AN_INPUT = 30  # the most runs for each input, in one call of `refine_surrogate`
 
 
 class NoisyError(UserError):
@@ -21,26 +24,33 @@ class NoisyError(UserError):
 
 
 def improved_u(surrogate: Surrogate, candidates: Floats, u: Floats) -> Floats:
-    """U over the distance to the nearest training point, which keeps runs from crowding.
+    """Return U divided by the distance to the nearest training point, which spreads the runs.
 
-    It is for choosing a point, never for stopping: it passes 2 far too soon.
+    Use it only to choose a point. Do not use it to decide when to stop, because it exceeds 2 far
+    too soon.
     """
     return _per_distance(u, surrogate.distance(candidates))
 
 
 def first_design(candidates: Floats, known: int, seed: int) -> Floats:
-    """A Latin hypercube over the candidates, with what it takes to bring `known` runs to enough."""
+    """Return a Latin hypercube over the candidates' range, for the first fit of a surrogate.
+
+    It has only as many points as are needed in addition to the `known` runs, which may be none.
+    """
     low, high = candidates.min(axis=0), candidates.max(axis=0)
     missing = 2 * candidates.shape[1] + 4 - known
     if missing <= 0:
         return candidates[:0]
-    # If nothing has varied yet, a little room keeps the points apart.
+    # If no input has varied yet, the box is widened a little so that the points differ.
     room = np.where(np.any(high > low), 0, 1e-3 * np.maximum(np.abs(low), 1e-3))
     return latin_hypercube(missing, low - room, high + room, seed=seed)
 
 
 def worth_running(surrogate: Surrogate, candidates: Floats, u: Floats, count: int) -> Floats:
-    """Up to `count` candidates by least improved U, each taken as known for the next choice."""
+    """Return up to `count` candidates with the least improved U.
+
+    Each chosen point counts as a training point when the next is chosen.
+    """
     if not len(candidates):
         return candidates
     scaling = InputScaler(np.vstack([surrogate.points, candidates]))
@@ -62,12 +72,13 @@ def refine_surrogate(
     tolerance: float,
     extend: Callable[[Floats], Surrogate],
 ) -> Iterator[Surrogate]:
-    """Add runs until every candidate is in the domain and predictions have stopped moving.
+    """Add runs until every candidate is in the domain and the predictions have settled.
 
     `extend` runs the simulator at some points and fits again. Each new surrogate is yielded.
     """
     inputs = candidates.shape[1]
-    batch = 1 if isinstance(surrogate, Kriging) else inputs  # a slow search is not worth one point
+    # The other surrogates are slow to fit, so they get several points in each round.
+    batch = 1 if isinstance(surrogate, Kriging) else inputs
     predicted, moving = surrogate.predict(candidates), False
     for _ in range(_RUNS_AN_INPUT * inputs // batch):
         u = surrogate.confidence(candidates, tolerance)
@@ -84,7 +95,10 @@ def refine_surrogate(
 
 
 def _refuse_noise(surrogate: Surrogate, tolerance: float) -> None:
-    """With fewer runs, what looks like noise may be a shape that is not yet resolved."""
+    """Raise a NoisyError if the simulator's noise is too large for the tolerance.
+
+    This waits for enough runs, because a shape that is not yet resolved can look like noise.
+    """
     count, inputs = surrogate.points.shape
     noise = surrogate.noise if isinstance(surrogate, Kriging) else 0.0
     if count >= 10 * inputs + 10 and noise * _MARGIN * CONFIDENT > tolerance:

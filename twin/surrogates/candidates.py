@@ -17,15 +17,17 @@ _SLICE = 16_384
 
 @dataclass(frozen=True)
 class CandidateSample:
+    """Weighted candidate points in standard normal space, for importance sampling."""
+
     scores: Floats
     weights: Floats
     """The probability that each candidate stands for."""
 
     @classmethod
     def draw(cls, size: int, centres: Floats, rng: np.random.Generator) -> "CandidateSample":
-        """Candidates in every direction, with as many in each decade of rarity as in any other.
+        """Draw candidates in every direction, with equally many for each decade of probability.
 
-        With `centres`, half of the pool is drawn around those instead.
+        If there are `centres`, half of the candidates are drawn around those instead.
         """
         inputs, focused = centres.shape[1], size // 2 if len(centres) else 0
         broad = size - focused
@@ -36,7 +38,7 @@ class CandidateSample:
         if focused:
             scores[broad:] += centres[np.arange(focused) % len(centres)]
 
-        # How many candidates there are for each unit of probability, at each of them.
+        # `density` is the number of candidates for each unit of probability, at each candidate.
         squared = np.vecdot(scores, scores)
         rarity = special.chdtrc(inputs, squared)
         density = broad / _SPAN / np.maximum(rarity, RAREST)
@@ -47,11 +49,11 @@ class CandidateSample:
         return cls(scores, 1 / density)
 
     def probability(self, inside: Floats) -> tuple[float, float]:
-        """Of the region where `inside` is 1, and the standard error of that estimate."""
+        """Return the probability of the region where `inside` is 1, and its standard error."""
         share = float(self.weights @ inside / self.weights.sum())
         return share, float(np.linalg.norm(self.weights * (inside - share)) / self.weights.sum())
 
     def resample(self, importance: Floats, count: int, rng: np.random.Generator) -> Integers:
-        """The positions of candidates, drawn by their probability times their `importance`."""
+        """Draw indices of candidates, in proportion to their probability times `importance`."""
         running = np.cumsum(self.weights * importance)
         return running.searchsorted((np.arange(count) + rng.random()) / count * running[-1])

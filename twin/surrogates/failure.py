@@ -1,4 +1,4 @@
-"""The probability of failure, from as few runs of a limit state as will do."""
+"""Estimating a probability of failure from as few runs of a limit state as possible."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,11 +16,12 @@ from twin.surrogates.design import latin_hypercube
 from twin.surrogates.inputs import Distribution, from_scores
 from twin.surrogates.kriging import Kriging
 
-_REACH = 4.5  # deviations that the first design spans
-# Learning stops when the candidates likely to be misjudged are a small share of the failures. With
-# few runs all their errors lean one way, and with more they cancel, so the share may grow.
+_REACH = 4.5  # The first design spans this many standard deviations on each side.
+# Learning stops when the candidates that are likely to be misclassified are a small share of the
+# failures. With few runs their errors all have the same sign, and with more runs they cancel, so
+# the allowed share grows with the number of runs.
 _MISJUDGED, _MANY_RUNS = 0.04, 40
-_PROBES = 2  # runs in unexplored directions that must leave it so
+_PROBES = 2  # After that, this many runs in unexplored directions must confirm the result.
 _SAMPLING_ERROR = 0.015
 _CANDIDATES, _MOST_CANDIDATES = 20_000, 640_000
 _CENTRES, _DOUBTFUL, _SHORTLIST = 64, 300, 5
@@ -28,15 +29,32 @@ _CENTRES, _DOUBTFUL, _SHORTLIST = 64, 300, 5
 
 @dataclass(frozen=True, slots=True)
 class FailureEstimate:
-    """What `failure_probability` finds, and how far it can be trusted."""
+    """The result of `failure_probability`, and how far it can be trusted.
+
+    Attributes
+    ----------
+    probability
+        The estimated probability of failure.
+    calls
+        The number of points at which the limit state was run.
+    converged
+        False if `max_calls` was reached before the estimate had settled.
+    error
+        How far off the probability may be, as an absolute probability. It is the standard error of
+        the sampling plus the probability that is likely to be misclassified.
+
+    Examples
+    --------
+    >>> from scipy.stats import norm
+    >>> result = failure_probability(lambda x: 2 - x[:, 0], [norm()])
+    >>> round(result.probability, 2), result.converged, result.error < 0.001
+    (0.02, True, True)
+    """
 
     probability: float
     calls: int
-    """At how many points the limit state was run."""
     converged: bool
-    """False if `max_calls` ran out first."""
     error: float
-    """How far off the probability may be: the sampling error plus the share likely misjudged."""
 
 
 def failure_probability(
@@ -46,16 +64,38 @@ def failure_probability(
     seed: int = 0,
     max_calls: int = 300,
 ) -> FailureEstimate:
-    """The probability that `limit_state` is zero or less, by kriging with active learning.
+    """Estimate the probability that `limit_state` is zero or less, with few runs of it.
 
-    `limit_state` takes points as an array (n, inputs) and gives n values. The `inputs` are
-    independent and continuous, such as SciPy's frozen distributions. A probability under 1e-12 is
-    reported as zero, after a search of the tails.
+    It fits a kriging surrogate, and runs the limit state where the surrogate is least sure of the
+    sign (active learning). A probability under 1e-12 is reported as zero, after a search of the
+    tails. Check `converged` in the result before you use it.
 
+    Parameters
+    ----------
+    limit_state
+        A function that takes points as an array (n, inputs) and returns n values, in any unit. A
+        value of zero or less is a failure, as for strength minus load.
+    inputs
+        The distribution of each input, such as SciPy's frozen distributions, in the units that
+        `limit_state` takes. They must be independent and continuous.
+    seed
+        The seed of the random numbers. The same seed gives the same result.
+    max_calls
+        The largest number of points at which to run the limit state.
+
+    Examples
+    --------
     >>> from scipy.stats import norm
     >>> result = failure_probability(lambda x: 3 - x[:, 0], [norm(), norm()])
     >>> round(result.probability / norm.sf(3), 1), result.calls < 20
     (np.float64(1.0), True)
+
+    References
+    ----------
+    Echard, B., Gayton, N. and Lemaire, M. (2011). AK-MCS: an active learning reliability method
+    combining Kriging and Monte Carlo simulation. Structural Safety 33(2).
+    Huang (2025), a thesis on digital twins for fatigue. docs/methods.md lists where this package
+    departs from it.
     """
     first = max(12, 2 * len(inputs) + 4)
     if not inputs or max_calls < first:
@@ -88,7 +128,10 @@ def failure_probability(
 
 
 class _CandidateClassifier:
-    """What a surrogate says of a sample of candidates, which grows until its own error is small."""
+    """Classifies candidates as failed or safe with a surrogate, and chooses the next run.
+
+    The sample of candidates grows until its sampling error is small.
+    """
 
     def __init__(self, space: "_KrigingSpace", rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
@@ -112,16 +155,18 @@ class _CandidateClassifier:
             self._draw(2 * len(self.u), centres)
 
     def beyond_failures(self) -> Floats:
-        """1 for candidates thought safe that are as far out as the likely failures are."""
+        """Return 1 for each safe candidate that is at least as far out as a typical failure."""
         radii = np.linalg.norm(self._sample.scores, axis=1)
         typical = np.median(radii[self._sample.resample(self._fails, _CENTRES, self._rng)])
         beyond: Floats = (1 - self._fails) * (radii >= typical)
         return beyond
 
     def most_informative(self, model: Kriging, known: Floats, importance: Floats) -> Floats:
-        """Of the places where a run brings most probability nearer to a known point, the best.
+        """Return the candidate at which a run is expected to tell most.
 
-        Improved U alone would spend its runs far out on the boundary, where nothing ever happens.
+        It shortlists the candidates that would bring the most probability closer to a known point,
+        and picks the one with the least improved U. Improved U alone would spend its runs on
+        distant parts of the failure boundary, which have almost no probability.
         """
         drawn = self._sample.resample(importance, _DOUBTFUL, self._rng)
         scores = self._sample.scores[drawn]
@@ -139,7 +184,7 @@ class _CandidateClassifier:
 
 
 class _KrigingSpace:
-    """Kriging works on an input's own values, or on its scores if those would bunch at one end."""
+    """The coordinates for kriging: an input's own values, or its normal scores if it is skewed."""
 
     def __init__(self, inputs: Sequence[Distribution]) -> None:
         self._inputs, self.inputs = inputs, len(inputs)
@@ -154,7 +199,7 @@ class _KrigingSpace:
 
 
 def _compressed(values: Floats, first: int) -> Floats:
-    """Only the sign matters, and a few huge values would drown the shape near zero."""
+    """Shrink huge values, which would hide the shape near zero. Only the sign matters."""
     sizes = np.abs(values[:first])
     usual = np.median(sizes)
     return np.arcsinh(values / usual) if sizes.max() > 8 * usual > 0 else values

@@ -1,4 +1,4 @@
-"""Uncertain inputs, reached from standard normal scores."""
+"""Converting standard normal scores to the values of uncertain inputs."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -12,13 +12,15 @@ from twin.common.arrays import Floats
 class Distribution(Protocol):
     """The part of a frozen SciPy distribution that is used here."""
 
-    def ppf(self, q: Floats, /) -> Any: ...
+    def ppf(self, q: Floats, /) -> Any:
+        """Return the value below which the probability is `q`."""
 
-    def isf(self, q: Floats, /) -> Any: ...
+    def isf(self, q: Floats, /) -> Any:
+        """Return the value above which the probability is `q`."""
 
 
 def from_scores(inputs: Sequence[Distribution], scores: Floats) -> Floats:
-    """The points whose inputs have the same quantiles as the scores, exact in both tails."""
+    """Return the points whose inputs have the same quantiles as `scores`, exact in both tails."""
     points = np.empty_like(scores)
     for column, distribution in enumerate(inputs):
         upper, tail = scores[:, column] > 0, special.ndtr(-np.abs(scores[:, column]))

@@ -1,7 +1,7 @@
 """EGCNN and KCNN: networks of normalised Gaussian kernels, with a width for each input.
 
-Their values are logarithms of lives. Either can reproduce its training points whatever its widths,
-so widths are scored by leave-one-out.
+Their values are logarithms of lives. Their error at the training points says nothing about the
+widths, because they can reproduce those points. So the widths are scored by leave-one-out.
 """
 
 from collections.abc import Callable
@@ -14,17 +14,39 @@ from twin.common.arrays import Floats, positive
 from twin.surrogates.base import InputScaler, Surrogate, squared_distances, training_data
 from twin.surrogates.swarms import SearchResult, ant_colony, particle_swarm
 
-_WIDTHS = (0.05, 20.0)  # in deviations of the training points
+_WIDTHS = (0.05, 20.0)  # in standard deviations of the training points
 _LIKELIHOOD_WEIGHT = 0.01
 _RIDGE = 1e-8
 _SEARCH_POINTS = 400
 
 
 class EGCNN(Surrogate):
-    """Kernel regression: each prediction is a weighted mean of the training values.
+    """A kernel-regression surrogate, which predicts a weighted mean of the training values.
 
-    It therefore never leaves their range. An ensemble has a row of `widths` for each member, and
-    member k of m holds the points k, k + m, k + 2m and so on. Their predictions are averaged.
+    A prediction therefore never leaves the range of those values. Use `fit` to find the widths.
+
+    Parameters
+    ----------
+    points
+        The training points, as an array (n, inputs). Each input may have its own unit.
+    values
+        The natural logarithm of the life at each point.
+    widths
+        The width of the Gaussian kernel along each input, in that input's unit. An ensemble has a
+        row for each member, and their predictions are averaged. Member k of m uses the points k, k
+        + m, k + 2m and so on.
+
+    Examples
+    --------
+    >>> speeds = np.linspace(1000, 1200, 21)[:, None]
+    >>> model = EGCNN.fit(speeds, np.log(5000 * (1000 / speeds[:, 0]) ** 4))
+    >>> np.exp(model.predict([[1105]])).round(-2)
+    array([3400.])
+
+    References
+    ----------
+    Huang (2025), a thesis on digital twins for fatigue. docs/methods.md lists where this package
+    departs from it.
     """
 
     kind = "egcnn"
@@ -36,7 +58,19 @@ class EGCNN(Surrogate):
 
     @classmethod
     def fit(cls, points: ArrayLike, values: ArrayLike, *, seed: int = 0, members: int = 1) -> Self:
-        """Find each member's widths with an ant colony."""
+        """Find each member's widths by an ant-colony search, and return the surrogate.
+
+        Parameters
+        ----------
+        points
+            The training points, as an array (n, inputs).
+        values
+            The natural logarithm of the life at each point.
+        seed
+            The seed of the search. The same seed gives the same surrogate.
+        members
+            The number of members in the ensemble. Each needs at least three points.
+        """
         inputs, outputs = training_data(points, values)
         if not 1 <= members <= len(outputs) // 3:
             raise ValueError(f"{len(outputs)} points make 1 to {len(outputs) // 3} members")
@@ -68,7 +102,32 @@ class EGCNN(Surrogate):
 
 
 class KCNN(Surrogate):
-    """A normalised radial-basis network, with a kernel at each point and weights by a solve."""
+    """A surrogate that is a normalised radial-basis network, with a kernel at each point.
+
+    Its weights come from a linear solve, so that it passes through the training values. Use `fit`
+    to find the widths.
+
+    Parameters
+    ----------
+    points
+        The training points, as an array (n, inputs). Each input may have its own unit.
+    values
+        The natural logarithm of the life at each point.
+    widths
+        The width of the Gaussian kernel along each input, in that input's unit.
+
+    Examples
+    --------
+    >>> speeds = np.linspace(1000, 1200, 9)[:, None]
+    >>> model = KCNN.fit(speeds, np.log(5000 * (1000 / speeds[:, 0]) ** 4))
+    >>> np.exp(model.predict([[1105]])).round(-1)
+    array([3350.])
+
+    References
+    ----------
+    Huang (2025), a thesis on digital twins for fatigue. docs/methods.md lists where this package
+    departs from it.
+    """
 
     kind = "kcnn"
 
@@ -83,7 +142,17 @@ class KCNN(Surrogate):
 
     @classmethod
     def fit(cls, points: ArrayLike, values: ArrayLike, *, seed: int = 0) -> Self:
-        """Find the widths with an ant colony, then a particle swarm in the range that it found."""
+        """Find the widths by an ant colony and then a particle swarm, and return the surrogate.
+
+        Parameters
+        ----------
+        points
+            The training points, as an array (n, inputs).
+        values
+            The natural logarithm of the life at each point.
+        seed
+            The seed of the search. The same seed gives the same surrogate.
+        """
         inputs, outputs = training_data(points, values)
         widths = _search(
             inputs, outputs, _network_left_out, np.random.default_rng(seed), swarm=True
@@ -105,7 +174,7 @@ def _kernels(reduced: Floats) -> Floats:
 
 
 def _shares(squared: Floats) -> Floats:
-    """Kernels that sum to one in each row, even far away where all of them would underflow."""
+    """Return kernels that sum to one in each row, even far away where all would underflow."""
     kernels = np.exp(-0.5 * (squared - squared.min(axis=1, keepdims=True)))
     shares: Floats = kernels / kernels.sum(axis=1, keepdims=True)
     return shares
@@ -118,7 +187,11 @@ def _regression_left_out(reduced: Floats, values: Floats) -> Floats:
 
 
 def _network_left_out(reduced: Floats, values: Floats) -> Floats:
-    """Rippa's formula, for right-hand sides that each lack one kernel in their normalisation."""
+    """Return KCNN's leave-one-out predictions by Rippa's formula.
+
+    Leaving a point out also removes its kernel from the normalisation, so each point has its own
+    right-hand side.
+    """
     kernels, level = _kernels(reduced), values.mean()
     inverse = np.linalg.inv(kernels + _RIDGE * np.eye(len(kernels)))
     np.fill_diagonal(kernels, 0)
@@ -138,17 +211,18 @@ def _search(
     *,
     swarm: bool,
 ) -> Floats:
-    """The widths of least loss, in the inputs' own units."""
+    """Return the widths that have the least loss, in the inputs' own units."""
     some = rng.permutation(len(points))[:_SEARCH_POINTS]
     scaling = InputScaler(points)
     scaled, truth = scaling.apply(points[some]), values[some]
     centre, spread = truth.mean(), truth.std() or 1.0
 
     def loss(logs: Floats) -> float:
-        """Normalised error, plus how unlikely the predicted lives are under the true lognormal."""
+        """Return the normalised error, plus a penalty for lives that the data make unlikely."""
         predicted = left_out(scaled / np.exp(logs), truth)
         error = np.sqrt(np.mean((predicted - truth) ** 2)) / spread
-        # The negative log-likelihood of a life, above the least that it can be.
+        # This is the negative log-likelihood of the predicted lives under the lognormal of the true
+        # lives, minus its smallest possible value.
         unlikeliness = np.mean(((predicted - centre) / spread + spread) ** 2) / 2
         return float(error + _LIKELIHOOD_WEIGHT * unlikeliness)
 

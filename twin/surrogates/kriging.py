@@ -11,23 +11,49 @@ from twin.surrogates.base import InputScaler, Surrogate, squared_distances, trai
 
 Trend: TypeAlias = Literal["constant", "linear", "squares", "quadratic"]
 
-_LENGTHS = (0.1, 30.0)  # in deviations of the training points
+_LENGTHS = (0.1, 30.0)  # in standard deviations of the training points
 _NUGGETS = (1e-10, 1.0)
 _STARTS = 4
-_SEARCH_POINTS = 300  # more add cubic time, and little to what is known of the lengths
+# The search uses at most this many points. Its time grows with the cube of their number, and more
+# points tell little more about the lengths.
+_SEARCH_POINTS = 300
 
 
 class Kriging(Surrogate):
-    """Predicts a value and its standard deviation, which includes the doubt about the trend.
+    """A surrogate that predicts both a value and the standard deviation of its error.
 
-    The correlation is exp(-0.5 * sum((distance / length) ** 2)), with a length for each input in
-    that input's unit. `nugget` is the share of `variance` that is noise.
+    It is a polynomial trend plus a Gaussian process, whose correlation is exp(-0.5 * sum((distance
+    / length) ** 2)). The standard deviation includes the uncertainty of the trend. Use `fit` to
+    find the parameters.
 
+    Parameters
+    ----------
+    points
+        The training points, as an array (n, inputs). Each input may have its own unit.
+    values
+        The function's value at each point, in any unit.
+    lengths
+        The correlation length of each input, in that input's unit.
+    trend
+        "constant", "linear", "squares" (quadratic without cross terms) or "quadratic".
+    nugget
+        The variance of the noise, as a share of `variance`.
+    variance
+        The variance of the Gaussian process, in the square of the values' unit. By default it is
+        estimated, and raised if the leave-one-out errors are larger than it implies.
+
+    Examples
+    --------
     >>> points = np.linspace(0, 6, 10)[:, None]
     >>> model = Kriging.fit(points, np.sin(points[:, 0]))
     >>> value, deviation = model.predict_with_deviation([[1.0], [12.0]])
     >>> round(float(value[0]), 3), bool(deviation[0] < 0.001 < 0.1 < deviation[1])
     (0.841, True)
+
+    References
+    ----------
+    Sacks, J., Welch, W. J., Mitchell, T. J. and Wynn, H. P. (1989). Design and analysis of computer
+    experiments. Statistical Science 4(4).
     """
 
     kind = "kriging"
@@ -51,8 +77,9 @@ class Kriging(Surrogate):
         self._solved = solved = _Solution(reduced, self._basis.at_points, self.values, nugget)
         self.variance = solved.checked_variance() if variance is None else variance
 
-        # With these, one product of matrices gives the exponent of every correlation, and another
-        # all that is linear in the correlations: their part of the value, and of the trend's doubt.
+        # These arrays reduce a prediction to two matrix products. The first gives the exponent of
+        # every correlation. The second gives everything that is linear in the correlations: their
+        # part of the value, and their part of the trend's uncertainty.
         self._anchors = np.c_[reduced, -0.5 * np.vecdot(reduced, reduced), np.ones(len(reduced))]
         self._of_correlations = np.vstack([solved.weights, solved.trend_space.T @ solved.whitener])
         self._of_terms = np.vstack([solved.coefficients, -solved.trend_whitener.T])
@@ -61,9 +88,19 @@ class Kriging(Surrogate):
     def fit(
         cls, points: ArrayLike, values: ArrayLike, *, seed: int = 0, trend: Trend | None = None
     ) -> Self:
-        """Find the lengths and nugget of greatest restricted likelihood, from several starts.
+        """Find the lengths and the nugget by restricted maximum likelihood, from several starts.
 
-        Unless given, the trend is the richest that leaves two points for each of its terms.
+        Parameters
+        ----------
+        points
+            The training points, as an array (n, inputs).
+        values
+            The function's value at each point.
+        seed
+            The seed of the search. The same seed gives the same surrogate.
+        trend
+            The polynomial trend. By default it is the highest one that has at least two points for
+            each of its terms.
         """
         inputs, outputs = training_data(points, values)
         rng, scaling = np.random.default_rng(seed), InputScaler(inputs)
@@ -81,7 +118,7 @@ class Kriging(Surrogate):
 
     @property
     def noise(self) -> float:
-        """The deviation that no number of points would remove."""
+        """The standard deviation that more points cannot remove, in the unit of `values`."""
         return float(np.sqrt(self.variance * self.nugget))
 
     def parameters(self) -> dict[str, Any]:
@@ -97,7 +134,15 @@ class Kriging(Surrogate):
         return self.values - errors
 
     def predict_with_deviation(self, points: ArrayLike) -> tuple[Floats, Floats]:
-        """The deviation is infinite where an input has left the one value it had in training."""
+        """Return the predicted values and their standard deviations, in the unit of `values`.
+
+        The deviation is infinite at a point that changes an input which was constant in training.
+
+        Parameters
+        ----------
+        points
+            An array (n, inputs), in the units of the training points.
+        """
         queries, whitener = self._queries(points), self._solved.whitener
         values, unknown = np.empty((2, len(queries)))
         for rows, scaled in self._chunks(queries):
@@ -124,7 +169,7 @@ class Kriging(Surrogate):
         return trend + self._solved.weights @ self._correlations(scaled)
 
     def _correlations(self, scaled: Floats) -> Floats:
-        """A row for each training point, and a column for each of these."""
+        """Return the correlations of each training point (rows) with each query (columns)."""
         extended = np.ones((scaled.shape[1] + 2, len(scaled)))
         near = np.divide(scaled.T, self._lengths[:, None], out=extended[:-2])
         extended[-1] = -0.5 * np.einsum("ij,ij->j", near, near)
@@ -183,17 +228,17 @@ class _Solution:
         self.log_determinant += 2 * np.log(np.abs(np.diag(triangle))).sum()
 
     def projected(self) -> Floats:
-        """The whitener with the trend taken out. Its square is the precision of the residuals."""
+        """Return the whitener without the trend. Its square is the precision of the residuals."""
         return self.whitener - self.trend_space @ (self.trend_space.T @ self.whitener)
 
     def precision_diagonal(self) -> Floats:
         return np.maximum((self.projected() ** 2).sum(axis=0), 1e-12)
 
     def checked_variance(self) -> float:
-        """The likelihood's variance, or the one that leave-one-out errors call for if larger.
+        """Return the larger of the likelihood's variance and the leave-one-out variance, widened.
 
-        Both were measured with the lengths that suit these very points, so each length uses up a
-        degree of freedom, and Student's t widens for the few that are left.
+        Both are too small, because the lengths were fitted to these same points. So each length
+        uses up one degree of freedom, and Student's t widens the variance for those that are left.
         """
         observed = np.mean(self.weights**2 / self.precision_diagonal())
         freedom = max(self.freedom - self.fitted, 2)
@@ -212,8 +257,9 @@ def _affordable_trend(scaled: Floats) -> Trend:
 
 
 def _most_likely(scaled: Floats, basis: Floats, values: Floats, rng: np.random.Generator) -> Floats:
-    """The lengths, then the nugget."""
-    from scipy import optimize  # large, and not every daemon has a surrogate
+    """Return the lengths of greatest likelihood, followed by the nugget."""
+    # SciPy's module is large and not every daemon has a surrogate, so it is imported late.
+    from scipy import optimize
 
     inputs = scaled.shape[1]
 

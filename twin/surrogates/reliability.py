@@ -16,29 +16,34 @@ _TESTED, _REPLICATES = 1000, 999
 
 @dataclass(frozen=True)
 class LognormalFit:
+    """A lognormal fitted to sampled lives, with a Kolmogorov-Smirnov test of the fit."""
+
     median: float
     sigma: float
     distance: float
-    """Kolmogorov and Smirnov's: the largest gap between the fitted and the sampled distribution."""
+    """The largest difference between the fitted and the sampled distribution function."""
     p_value: float
-    """For the first `tested` lives. Given all of them, the test would reject any real model."""
+    """The p-value for the first `tested` lives. With all of them, any real model would fail."""
     tested: int
 
 
 @dataclass(frozen=True)
 class ReliabilityResult:
-    """What `twin reliability --json` prints."""
+    """The result of a reliability study. `twin reliability --json` prints these fields."""
 
     samples: int
     outside_domain: float
-    """The share of the samples at which the surrogate is not sure of its tolerance."""
+    """The share of the samples at which the surrogate may be off by more than the tolerance."""
     curve: list[dict[str, float]]
     lognormal: LognormalFit
     cycles: float
     reliability: float
     sensitivities: list[dict[str, Any]]
-    """The change in the probability of failure by `cycles`, per deviation that an input's mean
-    rises. The largest first; positive means less reliable."""
+    """The effect of each input on the probability of failure by `cycles`, the largest first.
+
+    It is the change for each standard deviation that the input's mean rises. A positive value means
+    less reliable.
+    """
     truncations: list[dict[str, Any]]
 
 
@@ -51,10 +56,13 @@ def assess_reliability(
     truncate: float | None = None,
     seed: int = 0,
 ) -> ReliabilityResult:
-    """Without `cycles`, sensitivities are for the life that nine parts in ten reach.
+    """Sample the study's inputs, and return the reliability that the surrogate predicts.
 
-    With `truncate`, the inputs are also held to that central share of their distributions: all of
-    them, then one at a time. Every case uses the same random numbers.
+    The reliability and the sensitivities are for a life of `cycles`. By default that is the life
+    which nine parts in ten reach.
+
+    With `truncate`, the study is repeated with the inputs limited to that central share of their
+    distributions: first all of them, then one at a time. Every case uses the same random numbers.
     """
     names, rng = list(study.inputs), np.random.default_rng(seed)
     scores = rng.standard_normal((samples, len(names)))
@@ -62,7 +70,7 @@ def assess_reliability(
     logs = surrogate.predict(points)
     limit = np.quantile(logs, 0.1) if cycles is None else np.log(cycles)
     fails = logs <= limit
-    # Less its mean, the indicator gives the same expectation with less noise.
+    # Subtracting the indicator's mean keeps the expectation and reduces the noise.
     slopes = (fails - fails.mean()) @ scores / samples
 
     truncations: list[dict[str, Any]] = []
@@ -101,7 +109,11 @@ def assess_reliability(
 
 
 def judge_lognormal(logs: Floats, rng: np.random.Generator) -> LognormalFit:
-    """The p-value is simulated, as Lilliefors did: the usual one is void for fitted parameters."""
+    """Fit a lognormal to the logarithms of some lives, and test the fit.
+
+    The p-value is simulated, as in the Lilliefors test, because the usual one is not valid for
+    fitted parameters.
+    """
     tested = logs[:_TESTED]
     as_far = _distance(rng.standard_normal((_REPLICATES, len(tested)))) >= _distance(tested)
     return LognormalFit(
@@ -114,7 +126,7 @@ def judge_lognormal(logs: Floats, rng: np.random.Generator) -> LognormalFit:
 
 
 def _distance(samples: Floats) -> Floats:
-    """From the normal distribution fitted to each row."""
+    """Return the Kolmogorov-Smirnov distance of each row from the normal fitted to it."""
     count = samples.shape[-1]
     centred = np.sort(samples) - samples.mean(axis=-1, keepdims=True)
     fitted = special.ndtr(centred / (centred.std(axis=-1, ddof=1, keepdims=True) + 1e-300))

@@ -1,4 +1,4 @@
-"""Results of a simulator, and where they are kept so that none is paid for twice."""
+"""The results of a simulator's runs, and the logs that keep a run from being repeated."""
 
 import json
 import os
@@ -20,6 +20,8 @@ LONGEST_LIFE = 1e30
 
 
 class Run(NamedTuple):
+    """One run of a simulator: its input values, the life there, and all of its named results."""
+
     point: tuple[float, ...]
     life: float
     """Cycles to failure, if every cycle were at this point."""
@@ -27,24 +29,28 @@ class Run(NamedTuple):
 
 
 class RunLog(Protocol):
-    """Records, as JSON, under the key of the simulator that gave them."""
+    """A store of runs. Each is a JSON record, kept under the key of its simulator."""
 
-    def runs(self, simulator: str) -> list[str]: ...
+    def runs(self, simulator: str) -> list[str]:
+        """Return the records that are stored under this simulator's key."""
 
     def add_run(self, simulator: str, record: str) -> None:
-        """The record is on disk when this returns."""
+        """Store a record. It is on disk when this returns."""
 
 
 class NoRunLog:
+    """A run log that stores nothing."""
+
     def runs(self, simulator: str) -> list[str]:
+        """Return no records."""
         return []
 
     def add_run(self, simulator: str, record: str) -> None:
-        pass
+        """Discard the record."""
 
 
 class RunFile:
-    """A line of JSON for each run."""
+    """A run log in a file, with one line of JSON for each run."""
 
     VERSION = 1
 
@@ -52,13 +58,14 @@ class RunFile:
         self._path = path
 
     def runs(self, simulator: str) -> list[str]:
+        """Return the records that are stored under this simulator's key."""
         found = []
         for line in self._path.read_bytes().splitlines() if self._path.exists() else []:
             try:
                 entry = json.loads(line)
                 version = entry["version"]
             except (ValueError, LookupError, TypeError):
-                continue  # cut short by a crash; that run is made again
+                continue  # A crash cut this line short, so its run will be repeated.
             if version != self.VERSION:
                 raise UserError(f"{self._path} has format {version}; upgrade phm-twin")
             if entry["simulator"] == simulator:
@@ -66,10 +73,12 @@ class RunFile:
         return found
 
     def add_run(self, simulator: str, record: str) -> None:
+        """Store a record. It is on disk when this returns."""
         entry = {"version": self.VERSION, "simulator": simulator, "run": json.loads(record)}
         try:
             with self._path.open("a") as file:
-                file.write(f"\n{json.dumps(entry)}")  # never on the end of a line cut short
+                # The newline comes first, in case a crash cut the last line short.
+                file.write(f"\n{json.dumps(entry)}")
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
@@ -77,7 +86,7 @@ class RunFile:
 
 
 def life_of(results: Mapping[str, float], material: StrainLife | None) -> float:
-    """From the strain where a material is given, and otherwise the result named `life`."""
+    """Return a run's life in cycles: from its strain if there is a `material`, or its `life`."""
     needed = "strain_amplitude" if material else "life"
     if needed not in results:
         raise ValueError(f"there is no {needed!r}")
@@ -97,7 +106,11 @@ def read_runs(
     options: FileOptions | None = None,
     more: Sequence[str] = (),
 ) -> list[Run]:
-    """A table with a column for each input, and for `life` or the strain. `more` may be there."""
+    """Read runs from tables that have a column for each input.
+
+    The tables also need a column `strain_amplitude` if there is a `material`, and otherwise `life`.
+    The columns named in `more` are read if they are present.
+    """
     needed = [*inputs, "strain_amplitude" if material else "life"]
     wanted = list(dict.fromkeys([*needed, *(["mean_stress"] if material else []), *more]))
     runs: list[Run] = []
@@ -128,5 +141,5 @@ def _as_run(row: dict[str, float], inputs: Sequence[str], material: StrainLife |
 
 
 def training_set(runs: Sequence[Run]) -> tuple[Floats, Floats]:
-    """Points, and the logarithms of their lives, which are far smoother than the lives."""
+    """Return the runs' points and the logarithms of their lives, which are much smoother."""
     return np.array([run.point for run in runs]), np.log([run.life for run in runs])

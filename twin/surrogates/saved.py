@@ -1,4 +1,4 @@
-"""A surrogate of life as versioned plain data: its points, values and parameters."""
+"""Saving and loading a surrogate of life as plain data: its points, values and parameters."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ KINDS: dict[str, type[Surrogate]] = {each.kind: each for each in (Kriging, EGCNN
 
 
 def to_data(surrogate: Surrogate) -> dict[str, Any]:
+    """Return the surrogate as plain data, which can be stored as JSON."""
     return {
         "kind": surrogate.kind,
         "points": surrogate.points.tolist(),
@@ -25,25 +26,27 @@ def to_data(surrogate: Surrogate) -> dict[str, Any]:
 
 
 def from_data(data: Mapping[str, Any]) -> Surrogate:
+    """Rebuild the surrogate that `to_data` described, without a new search."""
     return KINDS[data["kind"]](data["points"], data["values"], **data["parameters"])
 
 
 @dataclass(frozen=True)
 class TrainedSurrogate:
-    """What `twin train` writes. The surrogate's values are the logarithms of lives."""
+    """A surrogate of ln(life), with its input names and metrics, as `twin train` saves it."""
 
     inputs: list[str]
     surrogate: Surrogate
     metrics: dict[str, float] = field(default_factory=dict)
 
     def save(self, folder: Path) -> None:
+        """Write the model to `folder`, replacing any model that is there."""
         save_model(
             folder, {"inputs": self.inputs, "metrics": self.metrics, **to_data(self.surrogate)}
         )
 
     @classmethod
     def load(cls, folder: Path, inputs: list[str]) -> "TrainedSurrogate":
-        """The model in `folder`, which must take these inputs in this order."""
+        """Read the model in `folder`. It must have been trained on these inputs, in this order."""
         with opened_model(folder, KINDS) as (card, _):
             trained = cls(card["inputs"], from_data(card), card["metrics"])
         if trained.inputs != inputs:

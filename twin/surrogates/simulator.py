@@ -1,4 +1,4 @@
-"""A user's simulator: its settings, its budget, and the sense of what it returns."""
+"""Running a user's simulator within a budget, and checking what it returns."""
 
 import hashlib
 import json
@@ -17,24 +17,26 @@ from twin.surrogates.runs import Run, RunLog, life_of
 
 
 class SimulatorError(UserError):
-    """A run failed, took too long or gave nonsense."""
+    """A run failed, took too long or returned an unusable result."""
 
 
 class BudgetError(UserError):
-    """No calls are left."""
+    """The simulator's budget of calls is used up."""
 
 
 class SimulatorSettings(Settings):
+    """The settings of a simulator, which is either a Python function or a command."""
+
     function: str | None = None
-    """ "module:name" or "file.py:name", called with each input as a keyword."""
+    """The function, as "module:name" or "file.py:name". It gets each input as a keyword."""
     command: Annotated[list[str], Field(min_length=1)] | None = None
     folder: FilePath = Field(default=Path(), validate_default=True)
     timeout: Annotated[Positive, Field(le=1e6)] = 3600.0
-    """Seconds for one run."""
+    """The longest time that one run may take, in seconds."""
     budget: Annotated[int, Field(ge=0, le=MOST_POINTS)] = 200
-    """Calls in all, failed ones included."""
+    """The total number of calls that are allowed, including those that fail."""
     revision: str = ""
-    """Stored results serve while this, the inputs and the function or command stay the same."""
+    """Stored results are reused until this, the inputs, or the function or command changes."""
 
     @model_validator(mode="before")
     @classmethod
@@ -54,9 +56,11 @@ class SimulatorSettings(Settings):
         return self
 
     def solver(self) -> Solver:
+        """Return a `Solver` for the function or command. It is not started yet."""
         return Solver(self.function or self.command or "", self.folder, self.timeout)
 
     def check(self) -> None:
+        """Start and stop the simulator, and raise a UserError if it cannot start."""
         solver = self.solver()
         try:
             solver.start()
@@ -67,7 +71,7 @@ class SimulatorSettings(Settings):
 
 
 class Simulator:
-    """Logs each result before it is used, and answers from the log where it can."""
+    """Runs a simulator. It logs each result before using it, and reuses logged results."""
 
     def __init__(
         self,
@@ -89,9 +93,14 @@ class Simulator:
 
     @property
     def runs(self) -> list[Run]:
+        """The successful runs so far, including those from the log."""
         return list(self._runs.values())
 
     def run(self, values: Sequence[float]) -> Run:
+        """Return the run at these input values, calling the simulator only if it is not logged.
+
+        Raises a BudgetError if no calls are left, and a SimulatorError if the run fails.
+        """
         point = tuple(map(float, values))
         if point in self._runs:
             return self._runs[point]
@@ -110,7 +119,7 @@ class Simulator:
         return self._runs[point]
 
     def _note(self, record: dict[str, Any]) -> str | None:
-        """Returns what was wrong with the run, if anything."""
+        """Count and remember a run. Return what was wrong with it, or None."""
         point, fault = tuple(record["inputs"][name] for name in self._inputs), record.get("fault")
         self.calls += 1
         if fault is None:
@@ -125,7 +134,7 @@ class Simulator:
 
 
 def _as_results(answer: Any) -> dict[str, float]:
-    """A bare number is the life. Of a mapping, whatever is no number is ignored."""
+    """Return the named numbers in a simulator's answer. A single number is taken as the life."""
     named = answer if isinstance(answer, dict) else {"life": answer}
     results = {name: value for name, value in named.items() if type(value) in (int, float)}
     if not results or not all(abs(value) < 1e300 for value in results.values()):

@@ -17,17 +17,21 @@ from twin.surrogates.design import latin_hypercube
 from twin.surrogates.runs import training_set
 from twin.surrogates.simulator import Simulator, SimulatorSettings
 
-_REACH = 3.5  # deviations that a design spans
+_REACH = 3.5  # A design spans this many standard deviations on each side.
 _CANDIDATES = 4000
 
 
 class Input(Settings):
+    """The base class of the distributions that an uncertain input can have."""
+
     @abstractmethod
     def at(self, scores: Floats) -> Floats:
-        """The values with the same quantiles as these standard normal scores."""
+        """Return the values that have the same quantiles as these standard normal scores."""
 
 
 class NormalInput(Input):
+    """An input that is normally distributed."""
+
     kind: Literal["normal"]
     mean: Number
     deviation: Positive
@@ -37,6 +41,8 @@ class NormalInput(Input):
 
 
 class LognormalInput(Input):
+    """An input whose natural logarithm is normal, with standard deviation `sigma`."""
+
     kind: Literal["lognormal"]
     median: Positive
     sigma: Annotated[Positive, Field(le=10)]
@@ -46,6 +52,8 @@ class LognormalInput(Input):
 
 
 class UniformInput(Input):
+    """An input that is uniformly distributed from `low` to `high`."""
+
     kind: Literal["uniform"]
     low: Number
     high: Number
@@ -64,6 +72,8 @@ AnyInput = Annotated[NormalInput | LognormalInput | UniformInput, Field(discrimi
 
 
 class Study(Settings):
+    """The settings of a study: its uncertain inputs, its simulator and the accepted error."""
+
     inputs: Annotated[dict[str, AnyInput], Field(min_length=1)]
     simulator: SimulatorSettings | None = None
     material: StrainLife | None = None
@@ -71,11 +81,12 @@ class Study(Settings):
     """The accepted error of a life, as a share of it."""
 
     def points_at(self, scores: Floats) -> Floats:
+        """Convert standard normal scores, with a column for each input, to the inputs' values."""
         columns = zip(self.inputs.values(), scores.T, strict=True)
         return np.column_stack([each.at(column) for each, column in columns])
 
     def design(self, count: int, members: int, seed: int) -> Floats:
-        """A Latin hypercube for each member of an ensemble, with their rows taking turns."""
+        """Return `count` points: a Latin hypercube for each member of an ensemble, interleaved."""
         low, high = self.points_at(np.outer([-_REACH, _REACH], np.ones(len(self.inputs))))
         points = np.empty((count, len(low)))
         for k in range(members):
@@ -85,7 +96,10 @@ class Study(Settings):
     def learn(
         self, simulator: Simulator, fit: Callable[[Floats, Floats], Surrogate], seed: int
     ) -> Surrogate:
-        """Run the simulator where it tells most, until the inputs' range is within tolerance."""
+        """Run the simulator at the most informative points, and return the fitted surrogate.
+
+        It continues until the surrogate is within the tolerance over the range of the inputs.
+        """
 
         def extend(points: Floats) -> Surrogate:
             for point in points:

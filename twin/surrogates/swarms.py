@@ -14,20 +14,23 @@ _INERTIA, _ATTRACTION = 0.73, 1.5  # Clerc and Kennedy's constriction
 
 
 class SearchResult(NamedTuple):
+    """The best position that a search found, its loss, and the box in which the search ended."""
+
     position: Floats
     loss: float
     low: Floats
     high: Floats
-    """The box that the search ended in."""
 
 
 def ant_colony(
     loss: Callable[[Floats], float], low: Floats, high: Floats, rng: np.random.Generator
 ) -> SearchResult:
-    """Minimise a positive loss in a box.
+    """Minimise a positive loss in a box, by an ant-colony search.
 
-    Each ant picks a level of a grid for every coordinate, by its pheromone, and lays 1 / loss on
-    those it picked. Pheromone evaporates, and every few trips the grid halves around the best.
+    For each coordinate, an ant picks one level of a grid, with a probability in proportion to that
+    level's pheromone. It then adds pheromone in proportion to 1 / loss to the levels that it
+    picked. Pheromone evaporates, and after every few trips the grid is halved around the best
+    position.
     """
     best = (low + high) / 2
     found = SearchResult(best, loss(best), low, high)
@@ -55,7 +58,7 @@ def ant_colony(
 def particle_swarm(
     loss: Callable[[Floats], float], start: SearchResult, rng: np.random.Generator
 ) -> SearchResult:
-    """Improve on `start` within its box."""
+    """Improve on the result `start` by a particle-swarm search within its box."""
     positions = rng.uniform(start.low, start.high, (_PARTICLES, len(start.low)))
     positions[0] = start.position
     velocities = np.zeros_like(positions)

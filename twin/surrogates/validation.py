@@ -1,4 +1,4 @@
-"""How wrong a surrogate of life is at points that it has not seen."""
+"""Measuring the error of a surrogate of life at points that it was not trained on."""
 
 from collections.abc import Callable
 
@@ -14,9 +14,11 @@ FOLDS = 10
 def cross_validate(
     fit: Callable[[Floats, Floats], Surrogate], points: Floats, log_lives: Floats, seed: int
 ) -> dict[str, float]:
-    """Each fold is predicted by a whole new fit, its search included, so nothing leaks.
+    """Return the mean and the largest error in cross-validation, as shares of the true life.
 
-    Errors are shares of the true life. `coverage` is that of kriging's 95% interval.
+    Each fold is predicted by a completely new fit, including the search for parameters, so the
+    held-out points cannot influence it. For kriging, `coverage` is the share of the true lives that
+    lie within the 95% interval.
     """
     folds = np.random.default_rng(seed).permutation(len(points)) % FOLDS
     predicted, deviation = np.full((2, len(points)), np.nan)

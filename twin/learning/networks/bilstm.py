@@ -1,4 +1,4 @@
-"""Training a virtual sensor: a ridge regression, and a BiLSTM with dropout on what that leaves."""
+"""Training a virtual sensor: a ridge regression, and a BiLSTM with dropout on its residuals."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -35,13 +35,17 @@ from twin.learning.training_set import always_changing
 
 _BATCH = 256  # windows
 _RATE = 0.003
-_NOISE = 0.1  # on the network's inputs, in their deviations
-_MARGIN = 0.1  # of the range seen in training, which an input may pass without remark
-_PIECES = 6  # of the held-out data at least, over which the error of its load is measured
+_NOISE = 0.1  # the noise added to the inputs in training, in standard deviations
+# An input may go beyond the training range by this share of it before it is reported.
+_MARGIN = 0.1
+# The held-out data is cut into at least this many pieces, to measure the error of the load.
+_PIECES = 6
 
 
 @dataclass(frozen=True)
 class SensorDesign:
+    """The signals, the network's size and the training options of a virtual sensor."""
+
     inputs: Sequence[str]
     target: str
     window: int = 21
@@ -51,11 +55,13 @@ class SensorDesign:
     members: int = 9
     steps: int = 400
     slope: float = 4.0
-    """Of the S-N curve by which damage is judged."""
+    """The slope of the S-N curve that is used to score the damage."""
     seed: int = 0
 
 
 class SensorNetwork(nn.Module):
+    """One member of the ensemble: two bidirectional LSTM layers and a linear output."""
+
     def __init__(self, design: SensorDesign) -> None:
         super().__init__()
         layer = partial(nn.LSTM, hidden_size=design.hidden, batch_first=True, bidirectional=True)
@@ -63,7 +69,10 @@ class SensorNetwork(nn.Module):
         self.readout = nn.Linear(2 * design.hidden, 1)
 
     def forward(self, windows: Tensor, masks: Tensor) -> Tensor:
-        """`masks` has two for each window: one for each layer, the same at every step."""
+        """Return the correction at the middle of each window.
+
+        `masks` has two dropout masks for each window, one for each layer. They apply at every step.
+        """
         hidden = self.second(self.first(windows)[0] * masks[:, :1])[0]
         return self.readout(hidden[:, windows.shape[1] // 2] * masks[:, 1])[:, 0]
 
@@ -71,9 +80,10 @@ class SensorNetwork(nn.Module):
 def train_sensor(
     records: Sequence[SensorRecord], design: SensorDesign, *, whole: bool, tick: Tick = lambda: None
 ) -> TrainedSensor:
-    """One sensor is judged on data that it never saw. Its like, trained on everything, is kept.
+    """Train a virtual sensor on all of the records, and return it with its metrics.
 
-    With `whole`, some records are held out entirely.
+    The metrics come from a second sensor of the same design, which is trained without some of the
+    data and scored on that data. With `whole`, entire records are held out instead of their ends.
     """
     interval = usual_interval(records)
     learned, held = split(records, whole)
@@ -100,7 +110,7 @@ def train_sensor(
 
 
 class SensorTrainer:
-    """The windows of some records, and what a ridge regression leaves unexplained in them."""
+    """Fits a ridge regression to some records, and trains networks on its residuals."""
 
     def __init__(
         self, records: Sequence[SensorRecord], interval: float | None, design: SensorDesign
@@ -127,7 +137,7 @@ class SensorTrainer:
         )
 
     def train(self, tick: Tick) -> TrainedSensor:
-        """Each member is a network of its own, and keeps one dropout mask for good."""
+        """Train the ensemble. Each member is a separate network with one permanent dropout mask."""
         design = self._design
         with seeded(design.seed):
             networks = [SensorNetwork(design) for _ in range(design.members)]
@@ -143,6 +153,7 @@ class SensorTrainer:
         return self.exported(networks, np.array(masks))
 
     def exported(self, networks: Sequence[SensorNetwork], masks: Floats) -> TrainedSensor:
+        """Return the networks and the regression as a `TrainedSensor`, which runs without torch."""
         ways, ones = ("", "_reverse"), np.ones(len(networks))
         readouts = np.array([dense_matrix(each.readout)[:, 0] for each in networks], np.float64)
         weights = {
@@ -171,7 +182,7 @@ class SensorTrainer:
 
 
 def _scores(count: int) -> Floats:
-    """Evenly spread over a standard normal distribution, the middlemost first."""
+    """Return evenly spaced quantiles of the standard normal, with those nearest zero first."""
     scores = special.ndtri((np.arange(count) + 0.5) / count)
     return scores[np.abs(scores).argsort(kind="stable")] / (scores.std() or 1)
 

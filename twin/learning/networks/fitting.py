@@ -1,4 +1,4 @@
-"""What training any network takes: a seeded start, the descent, and the weights taken out."""
+"""Helpers for training any network: seeding, threads, the optimiser and exporting weights."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,19 +14,25 @@ from twin.learning.lstm import Singles
 
 T = TypeVar("T")
 Tick = Callable[[], object]
-"""Called after each step of descent, from any thread."""
+"""A progress callback. It is called after each training step, from any thread."""
 
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """For making networks, the only use of torch's own generator. It is put back afterwards."""
+    """Seed torch's global generator inside a `with` block, and restore its state afterwards.
+
+    That generator is used only to initialise networks.
+    """
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         yield
 
 
 def run_in_threads(jobs: Sequence[Callable[[Tick], T]], tick: Tick) -> list[T]:
-    """Each job gets one thread, so its result is the same on any number of processors."""
+    """Run the jobs in parallel, and return their results in order.
+
+    Each job uses a single thread, so its result is the same on any number of processors.
+    """
     abandoned, threads = Event(), torch.get_num_threads()
 
     def tick_or_stop() -> None:
@@ -50,7 +56,11 @@ def run_in_threads(jobs: Sequence[Callable[[Tick], T]], tick: Tick) -> list[T]:
 def minimise_loss(
     network: nn.Module, losses: Iterator[Tensor], steps: int, rate: float, tick: Tick
 ) -> None:
-    """Adam, its rate rising to `rate` and falling away. A step that is not finite is skipped."""
+    """Train the network with AdamW, on one of the `losses` at each step.
+
+    The learning rate rises to `rate` and then falls to zero. A step whose gradient is not finite is
+    skipped.
+    """
     optimiser = torch.optim.AdamW(network.parameters(), rate, fused=True)
     for step in range(steps):
         done = (step + 0.5) / steps
@@ -64,7 +74,10 @@ def minimise_loss(
 
 
 def lstm_matrix(layer: nn.LSTM, direction: str = "") -> Singles:
-    """As `twin.learning.lstm` takes it. The other `direction` is "_reverse"."""
+    """Return a layer's weights as the matrix that `twin.learning.lstm` takes.
+
+    For the backward half of a bidirectional layer, give "_reverse" as the `direction`.
+    """
     inputs, hidden, bias, more_bias = (
         getattr(layer, f"{name}_l0{direction}")
         for name in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
@@ -73,5 +86,5 @@ def lstm_matrix(layer: nn.LSTM, direction: str = "") -> Singles:
 
 
 def dense_matrix(layer: nn.Linear) -> Singles:
-    """A row for each input, then the bias."""
+    """Return a layer's weights as a matrix with a row for each input, and then the bias."""
     return torch.vstack([layer.weight.T, layer.bias]).detach().numpy()

@@ -36,16 +36,21 @@ from twin.learning.wtte import (
 
 _BATCH = 16  # histories
 _RATE = 0.01
-_LONGEST_MEMORY = 100  # readings, at the start of training
+_LONGEST_MEMORY = 100  # the longest memory of a unit at the start of training, in readings
 
-# How each history is varied, so that a few of them stand for many.
-_STRETCH = 0.25  # the deviation of the logarithm of its pace
-_NOISE, _OFFSET = 0.3, 0.15  # of each reading and of each part, in a signal's spreads
-_FAULTY, _JOINED_LATE = 0.25, 0.1  # the shares that lose values, and their beginning
+# Each history is varied at random in training (data augmentation), so that a few are enough.
+_STRETCH = 0.25  # the standard deviation of ln(the factor on its length)
+# These are the deviations of the noise on each reading and of the offset of each part, in units of
+# a signal's spread.
+_NOISE, _OFFSET = 0.3, 0.15
+# These are the shares of the histories that lose some values, and that lose their beginning.
+_FAULTY, _JOINED_LATE = 0.25, 0.1
 
 
 @dataclass(frozen=True)
 class WtteDesign:
+    """The horizon, the networks' size and the training options of a WTTE-RNN ensemble."""
+
     horizon: float
     members: int = 10
     hidden: int = 48
@@ -56,6 +61,8 @@ class WtteDesign:
 
 
 class WtteNetwork(nn.Module):
+    """One member of the ensemble: an LSTM, and dense layers that give a Weibull's parameters."""
+
     def __init__(self, inputs: int, design: WtteDesign) -> None:
         super().__init__()
         self.horizon = design.horizon
@@ -70,12 +77,12 @@ class WtteNetwork(nn.Module):
             self.lstm.get_parameter("bias_ih_l0")[: 2 * design.hidden] = torch.cat([-spans, spans])
 
     def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """The log scale and the shape, after each reading of each history."""
+        """Return ln(scale) and the shape after each reading of each history."""
         return bounded(self.head(self.lstm(inputs)[0]), self.horizon, torch.tanh)
 
 
 class _HeldOut(NamedTuple):
-    """Forecasts after each reading, by members that never saw the part."""
+    """The forecasts after each reading, from members that were not trained on the part."""
 
     consensus: EnsembleWeibull
     ages: Floats
@@ -84,7 +91,11 @@ class _HeldOut(NamedTuple):
 
 
 def train_wtte(training: TrainingSet, design: WtteDesign, tick: Tick = lambda: None) -> TrainedWtte:
-    """Each member leaves out a fold of the parts, on which it is then calibrated and judged."""
+    """Train an ensemble of WTTE-RNNs, and return it calibrated and with its metrics.
+
+    Each member is trained without one fold of the parts. That fold is then used to calibrate and to
+    score it.
+    """
     card = WtteCard(**training.card(), horizon=design.horizon, smooth=design.smooth)
     with seeded(design.seed):
         inputs = feature_count(len(training.signals), training.scaling.regimes)
@@ -106,6 +117,7 @@ def train_wtte(training: TrainingSet, design: WtteDesign, tick: Tick = lambda: N
 
 
 def exported(networks: Sequence[WtteNetwork], training: TrainingSet, card: WtteCard) -> TrainedWtte:
+    """Return the networks as a `TrainedWtte`, which runs without torch."""
     dense = zip(*(each.dense for each in networks), strict=True)
     weights = {f"dense.{at}": np.array([*map(dense_matrix, x)]) for at, x in enumerate(dense)}
     layers = np.array([lstm_matrix(each.lstm) for each in networks])
@@ -115,11 +127,16 @@ def exported(networks: Sequence[WtteNetwork], training: TrainingSet, card: WtteC
 def log_likelihood(
     log_scale: Tensor, shape: Tensor, remaining: Tensor, failed: Tensor, card: WtteCard
 ) -> Tensor:
-    """Of failing within half a period of `remaining`, or else of outlasting it or the horizon."""
+    """Return the log-likelihood of each observed remaining life.
+
+    For a failure within the horizon, it is that of failing within half a period of `remaining`.
+    Otherwise it is that of surviving `remaining` or the horizon, whichever is shorter.
+    """
 
     def hazard(time: Tensor) -> Tensor:
         exponent = shape * (torch.log(time.clamp(min=1e-9 * card.horizon)) - log_scale)
-        # Straight beyond 5, where a clamp would leave the worst forecasts with no gradient.
+        # Above 5 the exponential continues as a straight line. A clamp would leave the worst
+        # forecasts with no gradient.
         return torch.exp(exponent.clamp(max=5)) * (1 + (exponent - 5).clamp(min=0))
 
     seen, half = failed & (remaining < card.horizon), card.schedule.period / 2
@@ -129,6 +146,7 @@ def log_likelihood(
 
 
 def inputs_of(part: PartReadings, card: WtteCard) -> Tensor:
+    """Return the network's inputs for all of a part's readings."""
     before = np.full((card.smooth - 1, len(card.signals)), np.nan)
     return torch.from_numpy(features(part.ages, part.readings, before, card.fleet[1]))
 
@@ -139,7 +157,7 @@ def _losses(
     usual = _BATCH * np.mean([len(each.ages) for each in parts])
     pad = partial(nn.utils.rnn.pad_sequence, batch_first=True)
     while True:
-        # Two batches at a time, the short histories and the long, so that less is padding.
+        # Two batches are drawn together and split into short and long histories, to reduce padding.
         drawn = [_augmented(parts[at], card, rng) for at in rng.choice(len(parts), 2 * _BATCH)]
         drawn.sort(key=lambda each: len(each.ages))
         for half in rng.permutation(2):
@@ -153,7 +171,7 @@ def _losses(
 
 
 def _augmented(part: PartReadings, card: WtteCard, rng: np.random.Generator) -> PartReadings:
-    """The part of a like part that wears at another pace, seen through other sensors."""
+    """Return the readings of a similar part that wears at another pace and has other sensors."""
     stretch, count = math.exp(rng.normal(0, _STRETCH)), len(part.ages)
     places = np.linspace(0, count - 1, max(round(count * stretch), 1))
     ages = stretch * np.interp(places, np.arange(count), part.ages)
@@ -195,9 +213,10 @@ def _calibration(folds: Sequence[_HeldOut], horizon: float) -> Calibration:
 
 
 def _metrics(folds: Sequence[_HeldOut], card: WtteCard) -> dict[str, Any]:
-    """Of the parts that failed, each fold calibrated on the others alone.
+    """Score the forecasts for the parts that failed. Each fold is calibrated on the others.
 
-    Errors are of the last horizon of each life. Before it, the cap would make them all nil.
+    Errors are measured only within one horizon of the failure. Before that, the forecast and the
+    truth are both capped at the horizon, so their difference would be zero.
     """
     rows = []
     for fold in folds:

@@ -1,1 +1,1 @@
-"""Opportunistic maintenance: who else to renew, on a visit that must be made anyway."""
+"""Opportunistic maintenance: which other units to renew during a visit that is needed anyway."""

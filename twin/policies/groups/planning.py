@@ -1,4 +1,4 @@
-"""The inspection interval and the threshold that cost a group least, by simulation."""
+"""Choosing a group's inspection interval and renewal threshold, by simulation."""
 
 import math
 from collections.abc import Sequence
@@ -18,41 +18,89 @@ from twin.policies.age_checks import warn_unless_new
 from twin.policies.groups import simulation
 from twin.policies.groups.simulation import DOWNTIME, INSPECTIONS, PARTS, RENEWALS, VISITS, WEAR
 
-_ENDS = 1009  # of a unit that has a life in place of a wear process
+_ENDS = 1009  # This many lifetimes are drawn for a unit that has a life instead of a wear process.
 _MOST_DRAWS = 1e8
-_FINEST, _WATCHED = 1000, 200  # inspections in a life
+# These are numbers of inspections in one life: the most that are tried, and the number that stands
+# for continuous monitoring.
+_FINEST, _WATCHED = 1000, 200
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A member of a group: how it wears, what its part costs, and any shocks that it meets."""
+    """One member of a group, for `plan_group`.
+
+    Parameters
+    ----------
+    wear
+        A `GammaWear` process, or the whole `Life` of a new part. With a life, the age divided by
+        the median life takes the place of the wear.
+    part_cost
+        The price of a new part, in the currency of the `GroupTerms`.
+    shocks
+        Any shocks that can also make the unit fail.
+
+    Examples
+    --------
+    >>> breaker = Unit(GammaWear(shape=0.5, scale=0.1, limit=15), part_cost=20)
+    >>> round(breaker.life.mean)
+    301
+    """
 
     wear: GammaWear | Life
-    """For a life, the age as a share of its median stands for the wear."""
     part_cost: float
     shocks: Shocks | None = None
 
     @property
     def life(self) -> Life:
+        """The life of a new part from wear alone, without the shocks."""
         return self.wear if isinstance(self.wear, Life) else self.wear.life()
 
 
 class GroupTerms(Settings):
-    """The structure of a group, and what its visits, inspections and downtime cost."""
+    """The structure of a group and the costs of maintaining it, for `plan_group`.
+
+    All times are in the unit of the members' lives, and all costs are in one currency.
+
+    Parameters
+    ----------
+    structure
+        "series" if all members must work, "parallel" if one is enough, or the number that must
+        work.
+    setup_cost
+        The cost of a visit, however many members it renews.
+    shutdown_cost
+        The cost of a shutdown for maintenance.
+    shutdown_per
+        "visit" pays the shutdown once for each visit, and "unit" once for each renewed member.
+    inspection_cost
+        The cost of inspecting all of the members once. If it is zero and there are no `intervals`,
+        the members count as monitored all the time.
+    downtime_cost
+        The cost for each unit of time from the group's failure to the inspection that finds it.
+    intervals
+        The shortest and the longest time between inspections. By default it is up to half a life.
+
+    Examples
+    --------
+    >>> terms = GroupTerms(structure="parallel", setup_cost=30, shutdown_cost=5)
+    >>> terms.needed(members=3), terms.visit_cost, terms.unit_cost
+    (1, 35.0, 0.0)
+    """
 
     structure: Literal["series", "parallel"] | Annotated[int, Field(ge=1)] = "series"
-    """series, parallel, or how many of the members must work."""
+    """Either series, parallel, or the number of members that must work."""
     setup_cost: NonNegative
-    """Of a visit, however many it renews."""
+    """The cost of a visit, however many members it renews."""
     shutdown_cost: NonNegative = 0.0
+    """The cost of a shutdown for maintenance."""
     shutdown_per: Literal["visit", "unit"] = "visit"
-    """visit, or unit."""
+    """Whether the shutdown is paid for each visit, or for each unit that is renewed."""
     inspection_cost: NonNegative = 0.0
-    """Of inspecting all of the members once."""
+    """The cost of inspecting all of the members once."""
     downtime_cost: NonNegative = 0.0
-    """For each unit of time from the group's failure to the inspection that finds it."""
+    """The cost for each unit of time from the group's failure to the inspection that finds it."""
     intervals: tuple[Positive, Positive] | None = None
-    """The shortest and the longest between inspections. By default up to half a life."""
+    """The shortest and the longest time between inspections. By default it is up to half a life."""
 
     @model_validator(mode="after")
     def _check_intervals(self) -> Self:
@@ -63,6 +111,13 @@ class GroupTerms(Settings):
         return self
 
     def needed(self, members: int) -> int:
+        """Return how many members must work for the group to work.
+
+        Parameters
+        ----------
+        members
+            The number of members in the group.
+        """
         named = {"series": members, "parallel": 1}
         needed = named[self.structure] if isinstance(self.structure, str) else self.structure
         if needed > members:
@@ -71,24 +126,24 @@ class GroupTerms(Settings):
 
     @property
     def visit_cost(self) -> float:
-        """What a renewal saves by sharing a visit."""
+        """The cost that is paid once for each visit. A renewal saves it by sharing a visit."""
         return self.setup_cost + self.shutdown_cost * (self.shutdown_per == "visit")
 
     @property
     def unit_cost(self) -> float:
-        """What each renewal costs besides that, and its part."""
+        """The cost that is paid for each renewed member, besides the price of its part."""
         return self.shutdown_cost * (self.shutdown_per == "unit")
 
 
 @dataclass(frozen=True)
 class GroupOutcome:
-    """Of one policy. Rates are for each unit of time."""
+    """The simulated results of one policy for a group. Rates are for each unit of time."""
 
     interval: float
     threshold: float
-    """The share of its wear limit above which a sound unit is renewed too; inf for never."""
+    """A working unit is also renewed above this share of its wear limit. It is inf for never."""
     mean_wear: float
-    """Of the most worn unit at an inspection, as a share of its limit."""
+    """The mean wear of the most worn unit at an inspection, as a share of its limit."""
     visit_rate: float
     maintenance_rate: float
     cost_rate: float
@@ -98,13 +153,37 @@ class GroupOutcome:
 
 @dataclass(frozen=True)
 class GroupPlan:
-    """What `plan_group` finds: the best policy, and two yardsticks for it."""
+    """The result of `plan_group`: the best policy, and two others to compare it with.
+
+    Each policy has the inspection `interval`, the `threshold` (a share of the wear limit, or inf
+    for never), the `mean_wear` of the most worn unit at an inspection, and three rates for each
+    unit of time: `visit_rate`, `maintenance_rate` and the total `cost_rate`. Its `noise` is the
+    standard error of the cost rate, as a share of it.
+
+    Attributes
+    ----------
+    best
+        The policy with the lowest cost rate.
+    unshared
+        The same policy, if every renewal paid for its own set-up.
+    corrective
+        The policy that renews only failed units, with the same inspections.
+    tried
+        Every policy of the first, wide search.
+    notes
+        Sentences that say which results are at a bound, or rest on an assumption.
+
+    Examples
+    --------
+    >>> breaker = Unit(GammaWear(shape=1 / 12, scale=1 / 6, limit=15), part_cost=20)
+    >>> plan = plan_group([breaker] * 3, GroupTerms(setup_cost=30), lives=100)
+    >>> plan.best.cost_rate < plan.unshared.cost_rate, plan.corrective.threshold
+    (True, inf)
+    """
 
     best: GroupOutcome
     unshared: GroupOutcome
-    """The same policy, if every renewal paid its own set-up."""
     corrective: GroupOutcome
-    """Renewing only what has failed, at the same inspections."""
     tried: list[GroupOutcome]
     notes: tuple[str, ...]
 
@@ -112,16 +191,38 @@ class GroupPlan:
 def plan_group(
     units: Sequence[Unit], terms: GroupTerms, *, lives: int = 10_000, seed: int = 0
 ) -> GroupPlan:
-    """Failures show only at inspections. Then every unit above the threshold is renewed as well.
+    """Find the inspection interval and the renewal threshold that cost a group least.
 
-    A wide, short search is followed by a narrow one that lasts about as long as that many `lives`.
-    The figures are from a third run, so that a lucky draw cannot flatter the winner.
+    Failures are found only at inspections. When one is found, every unit whose wear is above the
+    threshold is renewed on the same visit.
 
+    A short simulation searches widely, and a longer one searches around its best result. The
+    reported figures come from a third simulation, so that lucky random numbers cannot make the
+    chosen policy look better than it is.
+
+    Parameters
+    ----------
+    units
+        The members of the group. Their lives must have the same unit of time.
+    terms
+        The structure and the costs.
+    lives
+        The length of the longer simulations, in lives of the member that lasts least. More lives
+        give less noise and take longer.
+    seed
+        The seed of the random numbers. The same seed gives the same plan.
+
+    Examples
+    --------
     >>> breaker = Unit(GammaWear(shape=1 / 12, scale=1 / 6, limit=15), part_cost=20)
     >>> terms = GroupTerms(setup_cost=30, inspection_cost=10, downtime_cost=200)
     >>> plan = plan_group([breaker] * 3, terms, lives=300)
     >>> plan.best.cost_rate < plan.corrective.cost_rate
     True
+
+    References
+    ----------
+    docs/planning.md describes the model under "Groups", and docs/methods.md the studies behind it.
     """
     for unit in units:
         warn_unless_new(unit.life, "plan_group")
@@ -156,6 +257,8 @@ def plan_group(
 
 
 class GroupSimulator:
+    """Simulates a group under different inspection intervals and thresholds."""
+
     def __init__(self, units: Sequence[Unit], terms: GroupTerms, seed: int = 0) -> None:
         if not units or any(each.life.mean == math.inf for each in units):
             raise ImpossibleError("a group needs members, and each of them must wear out")
@@ -177,11 +280,12 @@ class GroupSimulator:
                 unit.part_cost,
             )
         self.life = float(1 / np.max(1 / np.array(medians) + self._units[:, simulation.SHOCK_RATE]))
-        """Of the member that lasts least."""
+        """The typical life of the member that lasts least, including its shocks."""
 
     def compare(
         self, step: float, multiples: Integers, thresholds: Floats, lives: float
     ) -> list[GroupOutcome]:
+        """Return the outcome of each threshold at each interval (`multiples` of `step`)."""
         totals = self._run(step, multiples, thresholds, lives)
         return [
             self._outcome(totals[:, at, choice], step * multiple, threshold)
@@ -190,7 +294,7 @@ class GroupSimulator:
         ]
 
     def judge(self, interval: float, threshold: float, lives: float) -> tuple[GroupOutcome, ...]:
-        """One policy; the same without a shared set-up; and corrective renewal only."""
+        """Return three outcomes: this policy, it without shared set-up, and corrective only."""
         totals = self._run(interval, np.ones(1, np.int64), np.array([threshold, np.inf]), lives)
         return (
             self._outcome(totals[:, 0, 0], interval, threshold),
@@ -226,5 +330,5 @@ class GroupSimulator:
 
 
 def _rank(outcome: GroupOutcome) -> tuple[float, float]:
-    """By cost. Of thresholds that cost the same, the highest throws least away."""
+    """Sort by cost. Of equal costs, prefer the highest threshold, which wastes the least life."""
     return outcome.cost_rate, -outcome.threshold

@@ -1,4 +1,4 @@
-"""A group's history under many policies at once, all on the same random numbers."""
+"""Simulating a group under many policies at once, all with the same random numbers."""
 
 import numpy as np
 from numba import njit
@@ -6,9 +6,9 @@ from numba import njit
 from twin.common.arrays import Floats, Integers
 
 INSPECTIONS, WEAR, VISITS, RENEWALS, PARTS, DOWNTIME = range(6)
-"""The totals that `simulate` keeps."""
+"""The indices of the totals that `simulate` returns."""
 SHAPE, SCALE, SHOCK_RATE, PART_COST = range(4)
-"""The columns of its `units`."""
+"""The columns of the `units` array that `simulate` takes."""
 BATCHES = 20
 
 
@@ -23,17 +23,19 @@ def simulate(
     steps: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Totals by batch of time, by inspection interval (in `multiples` of `step`), and by threshold.
+    """Return totals, indexed by batch of time, inspection interval, threshold and kind of total.
 
-    Wear is in shares of a limit. A unit of no shape wears steadily, at its scale. Each unit's parts
-    fail at the wears in its row of `ends`, taken in turn.
+    The inspection intervals are `multiples` of `step`. Wear is measured as a share of the unit's
+    limit. A unit whose shape is zero wears steadily, with its scale as the rate. Each unit's
+    successive parts fail at the levels of wear in its row of `ends`.
     """
     count = len(units)
     totals = np.zeros((BATCHES, len(multiples), len(thresholds), 6))
     wear = np.zeros((len(multiples), len(thresholds), count))
     parts = np.zeros(wear.shape, np.int64)
     grown, grown_before = np.zeros(count), np.zeros((len(multiples), count))
-    shocked = np.full((len(multiples), count), np.inf)  # when, since the last inspection
+    # This is the time of the first fatal shock since the last inspection.
+    shocked = np.full((len(multiples), count), np.inf)
     next_shock, waiting = np.full(count, np.inf), multiples.copy()
     for unit in range(count):
         if units[unit, SHOCK_RATE]:
@@ -62,7 +64,7 @@ def simulate(
                     gain = grown[unit] - grown_before[at, unit]
                     level = wear[at, choice, unit] = wear[at, choice, unit] + gain
                     end = ends[unit, parts[at, choice, unit]]
-                    # How long ago it failed, with its wear taken to have grown evenly.
+                    # This is how long ago the unit failed, assuming that its wear grew evenly.
                     ago = interval * (level - end) / gain if level >= end else -1.0
                     failures[unit] = max(ago, now - shocked[at, unit])
                     highest, failed = max(highest, level), failed + (failures[unit] >= 0)
