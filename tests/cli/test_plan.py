@@ -40,7 +40,8 @@ def test_known_answers_as_a_table_a_page_and_json(twin, tmp_path, line, key, val
 
 
 def test_each_setting_is_a_flag_with_its_help(twin):
-    assert "From the order to the arrival. (needed)" in twin("plan spares --help").out
+    unwrapped = " ".join(twin("plan spares --help").out.split())
+    assert "--lead-time VALUE The time from the order to the arrival. (needed)" in unwrapped
 
 
 def test_a_sweep_reaches_any_number_and_gives_the_published_sensitivities(twin):
