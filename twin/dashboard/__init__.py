@@ -1,3 +1,3 @@
-"""What the daemon serves over HTTP."""
+"""The daemon's HTTP server: the API, the metrics and the dashboard's pages."""
 
 __all__: list[str] = []

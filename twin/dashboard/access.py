@@ -1,4 +1,8 @@
-"""Who may ask. Without a token only this machine can, and no foreign page in its browser."""
+"""Access control for the HTTP server.
+
+With a token, a request must carry it. Without one, only this machine is served, and pages from
+other sites that are open in its browser are kept out.
+"""
 
 import hmac
 from urllib.parse import urlsplit
@@ -18,9 +22,11 @@ HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-cache",
 }
+"""The security and caching headers that are added to every response."""
 
 
 def is_trusted(request: Request, settings: Dashboard) -> bool:
+    """Return whether the request carries the right token, or no token is configured."""
     if settings.token is None:
         return True
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
@@ -29,7 +35,11 @@ def is_trusted(request: Request, settings: Dashboard) -> bool:
 
 
 def refusal_for(request: Request, settings: Dashboard) -> JSONResponse | None:
-    """A browser never sends the token by itself, so with one, neither trick below can work."""
+    """Return the error response for a request that is not allowed, or None if it is allowed.
+
+    The checks of the Host and Origin headers are needed only without a token. A browser never sends
+    the token by itself, so another site's page cannot use it.
+    """
     path, host = request.scope["path"], request.headers.get("host", "")
     if settings.token is not None:
         if (
@@ -41,7 +51,8 @@ def refusal_for(request: Request, settings: Dashboard) -> JSONResponse | None:
         detail = "this needs the header 'Authorization: Bearer TOKEN'"
         return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": "Bearer"})
 
-    # A page could point a name of its own at this machine, and then read us as its own origin.
+    # Prevent DNS rebinding: another site could point its own host name at this machine, and its
+    # page could then read our answers as if they came from its own origin.
     if not is_loopback(_hostname(host)):
         return JSONResponse({"detail": "without a token, only loopback names are served"}, 400)
     origin = request.headers.get("origin", f"http://{host}")

@@ -1,4 +1,4 @@
-"""The routes that programs may rely on."""
+"""The public HTTP routes, on which other programs may rely."""
 
 import asyncio
 from typing import Any
@@ -16,7 +16,7 @@ from twin.dashboard.metrics import PrometheusCollector
 from twin.runtime.daemon.host import Host
 
 _LARGEST_EVENT = 65_536  # bytes
-_PATIENCE = 30.0  # seconds
+_EVENT_TIMEOUT = 30.0  # seconds
 
 
 def _problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -33,17 +33,22 @@ def _event_body() -> dict[str, Any]:
 
 
 def json_or_404(asset: str, content: object) -> JSONResponse:
+    """Return the content as JSON, or raise a 404 error for the asset if the content is None."""
     if content is None:
         raise HTTPException(404, f"no sample or event has come for the asset {asset!r}")
     return JSONResponse(content)
 
 
 def api_routes(host: Host) -> APIRouter:
+    """Return the routes under /api, with /healthz and /metrics.
+
+    The docstring of each route is its description in /openapi.json.
+    """
     router, metrics = APIRouter(), PrometheusCollector(host)
 
     @router.get("/healthz")
     def health(request: Request) -> JSONResponse:
-        """200 while the daemon is subscribed and its workers are alive, and 503 otherwise."""
+        """Answer 200 while the daemon is subscribed and its workers are alive, or else 503."""
         report = host.health()
         shown = (
             report if is_trusted(request, host.config.dashboard) else {"healthy": report["healthy"]}
@@ -52,7 +57,7 @@ def api_routes(host: Host) -> APIRouter:
 
     @router.get("/metrics", response_class=PlainTextResponse)
     def prometheus() -> PlainTextResponse:
-        """In Prometheus's text format."""
+        """The daemon's metrics, in Prometheus's text format."""
         return PlainTextResponse(metrics.text(), media_type=CONTENT_TYPE_LATEST)
 
     @router.get("/api/assets", response_model=list[schemas.State])
@@ -80,7 +85,7 @@ def api_routes(host: Host) -> APIRouter:
 
     @router.get("/api/lines", response_model=list[schemas.LineDecision])
     def lines() -> JSONResponse:
-        """Likewise, of each line."""
+        """The decision of each line that has a machine with data, in order of name."""
         return JSONResponse([*host.fleet.assemblies("lines").values()])
 
     @router.post(
@@ -91,7 +96,8 @@ def api_routes(host: Host) -> APIRouter:
     )
     async def report(asset: str, request: Request) -> JSONResponse:
         """Record an event. The answer is the new state, and comes once the event is on disk."""
-        # No form can send this type, and a script of another origin must ask first.
+        # This check stops cross-site requests. An HTML form cannot send this content type, and a
+        # script from another origin needs a CORS preflight to send it.
         if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
             raise HTTPException(415, "the body should be sent as application/json")
         try:
@@ -105,7 +111,7 @@ def api_routes(host: Host) -> APIRouter:
                 raise HTTPException(413, f"an event should be under {_LARGEST_EVENT} bytes")
         try:
             answer = asyncio.wrap_future(host.submit_event(asset, body))
-            reason = await asyncio.wait_for(answer, _PATIENCE)
+            reason = await asyncio.wait_for(answer, _EVENT_TIMEOUT)
         except TimeoutError:
             raise HTTPException(503, "the daemon is busy; send it again with the same id") from None
         if reason is not None:

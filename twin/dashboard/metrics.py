@@ -1,4 +1,4 @@
-"""The daemon's figures, for Prometheus."""
+"""The daemon's metrics, in the form that Prometheus reads."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,8 @@ from twin.runtime.metrics import COUNTER_DESCRIPTIONS
 
 
 class PrometheusCollector(Collector):
+    """Reads the metrics from a daemon or a cluster each time that Prometheus asks."""
+
     def __init__(self, host: Host) -> None:
         self._host = host
         self._registry = CollectorRegistry()
@@ -18,9 +20,11 @@ class PrometheusCollector(Collector):
         ProcessCollector(registry=self._registry)
 
     def text(self) -> bytes:
+        """Return all metrics, with those of the process, in Prometheus's text format."""
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
+        """Yield the current health, counters, outbox depths, asset counts and histograms."""
         health = self._host.health()
         yield GaugeMetricFamily("twin_healthy", "Subscribed, with all workers.", health["healthy"])
         yield GaugeMetricFamily("twin_overloaded", "Messages outrun it.", health["overloaded"])

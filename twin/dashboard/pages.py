@@ -12,18 +12,22 @@ from twin.runtime.daemon.host import Host
 
 
 def page_routes(host: Host) -> APIRouter:
+    """Return the routes that serve the page, the Plotly script and the data under /ui."""
     router = APIRouter(include_in_schema=False)
 
     @router.get("/")
     def page() -> FileResponse:
+        """Serve the HTML page, which the scripts fill in."""
         return FileResponse(STATIC / "index.html")
 
     @router.get("/static/plotly.js")
     def plotly() -> FileResponse:
+        """Serve Plotly from the installed package, so that no internet access is needed."""
         return FileResponse(plotly_script())
 
     @router.get("/ui/fleet")
     def fleet(cursor: str = "") -> JSONResponse:
+        """Serve the fleet's changes since `cursor`, with the daemon's time and health."""
         changes = host.fleet.changes(cursor)
         setup = {"setup": setup_view(host.config)} if changes["complete"] else {}
         status = {"now": time.time(), "health": host.health()}
@@ -31,6 +35,7 @@ def page_routes(host: Host) -> APIRouter:
 
     @router.get("/ui/asset")
     def asset(id: str) -> JSONResponse:
+        """Serve everything that the page of one asset shows."""
         view = host.fleet.read_twin(id, asset_view)
         return json_or_404(id, view and {**view, "history": host.history(id)})
 

@@ -1,4 +1,4 @@
-"""The shapes of the API's answers, for its OpenAPI description. A test holds them true."""
+"""The schemas of the API's answers, for /openapi.json. A test checks real answers against them."""
 
 from typing import Any, Literal
 
@@ -8,7 +8,10 @@ from twin.common.timebase import TimeUnit
 
 
 class RemainingLife(BaseModel):
-    """In the time unit. Null if nothing does damage."""
+    """The mean and the percentiles of the remaining life, in the time unit.
+
+    They are null if nothing does damage.
+    """
 
     mean: float | None
     p05: float | None
@@ -17,6 +20,8 @@ class RemainingLife(BaseModel):
 
 
 class Decision(BaseModel):
+    """What to do about one asset, and why."""
+
     id: str
     action: Literal["wait", "run", "replace"]
     replace_in: float | None = Field(description="In the time unit; null for never or unknown.")
@@ -33,6 +38,8 @@ class Decision(BaseModel):
 
 
 class AssemblyDecision(BaseModel):
+    """The fields that the decisions of groups and of lines have in common."""
+
     id: str
     name: str
     time: str | None
@@ -43,10 +50,12 @@ class AssemblyDecision(BaseModel):
 
 
 class GroupDecision(AssemblyDecision):
+    """When to visit a group, and which members to renew on that visit."""
+
     replace_at: str | None
     due: list[str] = Field(description="The members whose own decision is to replace.")
-    renew: list[str] = Field(description="All who are to be renewed on the visit.")
-    saving: float = Field(description="Of that visit, against each deciding alone.")
+    renew: list[str] = Field(description="The members to renew on the visit.")
+    saving: float = Field(description="What that visit saves, compared with renewing each alone.")
     threshold: float | None
     inspect_every: float | None
     saving_rate: float | None
@@ -55,11 +64,15 @@ class GroupDecision(AssemblyDecision):
 
 
 class LineDecision(AssemblyDecision):
+    """Which stage of a line to serve first, and when."""
+
     first: str | None = Field(description="The stage to serve first.")
     stages: list[dict[str, Any]] = Field(description="In the order in which to serve them.")
 
 
 class OpenAlert(BaseModel):
+    """An alert that has not yet been closed or acknowledged."""
+
     time: str | None
     model: str
     kind: str
@@ -67,15 +80,19 @@ class OpenAlert(BaseModel):
 
 
 class LastEvent(BaseModel):
+    """The last event that was applied to the asset."""
+
     id: str | None
     event: str
     time: str | None
 
 
 class State(BaseModel):
+    """An asset's condition, its remaining life and its decision."""
+
     asset: str
     profile: str
-    time: str | None = Field(description="Of the last sample or renewal, in RFC 3339.")
+    time: str | None = Field(description="The time of the last sample or renewal, in RFC 3339.")
     time_unit: TimeUnit
     life: int = Field(description="Numbers the parts that have served at the asset.")
     age: float
@@ -89,7 +106,7 @@ class State(BaseModel):
 
 
 class History(BaseModel):
-    """Each oldest first."""
+    """An asset's past. Each list has the oldest item first."""
 
     lives: list[dict[str, Any]]
     events: list[dict[str, Any]]
@@ -98,4 +115,6 @@ class History(BaseModel):
 
 
 class Problem(BaseModel):
+    """The reason why a request failed."""
+
     detail: str

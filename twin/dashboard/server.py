@@ -1,4 +1,4 @@
-"""Serving the routes from a thread of their own, away from the ingest path."""
+"""The HTTP server. It runs in its own thread, apart from the one that applies samples."""
 
 import os
 import socket
@@ -23,6 +23,7 @@ from twin.runtime.daemon.host import Host
 
 
 def create_app(host: Host) -> FastAPI:
+    """Return the web application for a daemon or a cluster, with access control in place."""
     # FastAPI's documentation pages load scripts from the internet, which a plant may not have.
     app = FastAPI(title="phm-twin", version=version("phm-twin"), docs_url=None, redoc_url=None)
     described = [Depends(HTTPBearer(auto_error=False))] if host.config.dashboard.token else []
@@ -32,13 +33,15 @@ def create_app(host: Host) -> FastAPI:
     app.add_middleware(GZipMiddleware, minimum_size=20_000, compresslevel=1)
 
     @app.exception_handler(ConnectionError)
-    def away(_: Request, error: ConnectionError) -> Response:
+    def unavailable(_: Request, error: ConnectionError) -> Response:
+        """Answer 503 when the store or a shard cannot be reached."""
         return JSONResponse({"detail": str(error)}, 503)
 
     @app.middleware("http")
     async def check_access(
         request: Request, answer: Callable[[Request], Awaitable[Response]]
     ) -> Response:
+        """Refuse a request that is not allowed, and add the security headers to any response."""
         response = access.refusal_for(request, host.config.dashboard) or await answer(request)
         response.headers.update(access.HEADERS)
         return response
@@ -48,6 +51,10 @@ def create_app(host: Host) -> FastAPI:
 
 @contextmanager
 def serving(host: Host) -> Iterator[None]:
+    """Serve HTTP in a background thread for the duration of the `with` block.
+
+    Raise a UserError if the address cannot be used.
+    """
     settings = host.config.dashboard
     address, port = settings.address
     try:

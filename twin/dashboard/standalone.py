@@ -1,4 +1,4 @@
-"""The pages' files, and a page as one file that needs no daemon and no network."""
+"""Finding the pages' files, and writing a page as one HTML file that needs no daemon or network."""
 
 import base64
 import re
@@ -16,15 +16,19 @@ _POLICY = (
 
 
 def plotly_script() -> Path:
-    """From the installed package, which need not be imported."""
+    """Return the path of the Plotly script in the installed package, without importing it."""
     package = find_spec("plotly")
     assert package is not None
     return Path(str(package.origin)).with_name("package_data") / "plotly.min.js"
 
 
 def write_page(path: Path, script: str, content: object) -> None:
-    """The `script` in STATIC finds the `content` in the element "report"."""
-    # No "<" may stand in a script, where "</script>" in an asset's name would end it.
+    """Write one HTML file that holds all scripts, the styles and `content`.
+
+    `script` names the module in STATIC that draws the page. It finds `content` as JSON in the
+    element with the id "report".
+    """
+    # Escape every "<". Otherwise a "</script>" in an asset's name would end the script element.
     data = to_json(content).replace("<", "\\u003c")
     modules = {each.name: _data_url(each, "text/javascript") for each in STATIC.glob("*.js")}
     head = (
@@ -44,6 +48,9 @@ def write_page(path: Path, script: str, content: object) -> None:
 
 
 def _data_url(path: Path, media_type: str) -> str:
-    """A module at such a URL has no folder, so its imports go by the import map."""
+    """Return the file as a data URL, with its imports changed to use the import map.
+
+    Relative imports would fail, because a data URL has no folder.
+    """
     text = re.sub(r'from "\./', 'from "', path.read_text("utf-8"))
     return f"data:{media_type};base64,{base64.b64encode(text.encode()).decode()}"

@@ -1,4 +1,4 @@
-"""What the pages draw, whether the daemon serves it or a report holds it."""
+"""The data that the pages draw. The live dashboard and report files use the same data."""
 
 import re
 from typing import Any
@@ -15,6 +15,7 @@ from twin.runtime.shard.summary import summary_row
 
 
 def asset_view(twin: AssetTwin) -> dict[str, Any]:
+    """Return the data for an asset's page, except for its history."""
     decision, age, policy = twin.decision(), twin.age, twin.profile.policy
     state, life = twin.state(decision), decision.wear
     mortal = life if life is not None and life.mean < np.inf else None
@@ -36,9 +37,10 @@ def asset_view(twin: AssetTwin) -> dict[str, Any]:
 
 
 def _cost_curves(policy: Policy, life: Life, age: float, step: float) -> dict[str, Any]:
-    """A cost rate is linear in the costs, so a page can try others with one curve for each.
+    """Return one curve of the cost rate for each of the policy's costs, with that cost set to 1.
 
-    The last point stands for never, unless the policy `ends` there.
+    The cost rate is linear in the costs, so a page can try other costs by adding up these curves.
+    The last point stands for never replacing, unless "ends" says that the policy stops there.
     """
     outlook, nothing = policy.outlook(life), dict.fromkeys(policy.costs, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -62,7 +64,7 @@ def _cost_curves(policy: Policy, life: Life, age: float, step: float) -> dict[st
 
 
 def setup_view(config: Config) -> dict[str, Any]:
-    """What a new user needs, to send a first sample."""
+    """Return what a new user needs to send a first sample: the broker, topics and signals."""
     return {
         "broker": {"host": config.mqtt.broker.host, "port": config.mqtt.broker.port},
         "profiles": [
@@ -78,5 +80,5 @@ def setup_view(config: Config) -> dict[str, Any]:
 
 
 def _example(pattern: str) -> str:
-    """An asset id that the pattern matches."""
+    """Return an asset id that the pattern matches."""
     return re.sub(r"\[!.*?\]|[*?]", "1", re.sub(r"\[([^!]).*?\]", r"\1", pattern))

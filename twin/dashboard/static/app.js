@@ -1,16 +1,16 @@
-// The frame: which page is shown, keeping it fresh, and saying so when it is not.
+// The entry point. It chooses the page, refreshes it, and shows when the data is out of date.
 
 import { assetPage } from "./asset.js";
-import { ask } from "./dialog.js";
+import { openDialog } from "./dialog.js";
 import { fill, h } from "./dom.js";
 import { fleetPage } from "./fleet.js";
 import { source } from "./source.js";
-import { offerThemes } from "./theme.js";
+import { setUpThemeButton } from "./theme.js";
 
 const PERIOD = 2000;
 const [main, link, notices] = ["page", "link", "notices"].map((id) => document.getElementById(id));
-let page, timer, lastHeard;
-let turn = Promise.resolve();
+let page, timer, lastRefresh;
+let queue = Promise.resolve();
 
 function route(event) {
   const id = new URLSearchParams(location.hash.slice(2)).get("asset");
@@ -22,9 +22,9 @@ function route(event) {
   return refresh();
 }
 
-/** Refreshes take turns, so that a slow answer can never overwrite a newer one. */
+/** Refreshes run one after another, so that a slow answer cannot overwrite a newer one. */
 function refresh() {
-  turn = turn.then(async () => {
+  queue = queue.then(async () => {
     clearTimeout(timer);
     try {
       await source.refresh();
@@ -36,7 +36,7 @@ function refresh() {
     }
     if (source.live) timer = setTimeout(() => document.hidden || refresh(), PERIOD);
   });
-  return turn;
+  return queue;
 }
 
 function showStatus(tone, word, messages) {
@@ -51,7 +51,7 @@ function showStatus(tone, word, messages) {
 function showHealth() {
   document.body.classList.remove("offline");
   if (!source.live) return showStatus("", `Replay of ${source.title}`, []);
-  lastHeard = new Date();
+  lastRefresh = new Date();
   const { subscription, sinks, shards } = source.health;
   if (!subscription.active) {
     const cause = subscription.fault ?? "still connecting";
@@ -86,13 +86,13 @@ function showOffline(error) {
     /fetch|network|load failed/i.test(error.message);
   if (!unreachable) console.error(error);
   document.body.classList.add("offline");
-  const since = lastHeard ? `These figures are from ${lastHeard.toLocaleTimeString()}. ` : "";
+  const since = lastRefresh ? `These figures are from ${lastRefresh.toLocaleTimeString()}. ` : "";
   const what = unreachable ? "The daemon does not answer. " : "This page could not be drawn. ";
   showStatus("danger", "✕ Disconnected", [[h("b", {}, what), `${since}The page keeps trying.`]]);
 }
 
 function signIn() {
-  return ask({
+  return openDialog({
     title: "Sign in",
     text: sessionStorage.getItem("token")
       ? "That token was not accepted."
@@ -117,5 +117,5 @@ addEventListener("keydown", (event) => {
   search.focus();
 });
 
-offerThemes(refresh);
+setUpThemeButton(refresh);
 route();

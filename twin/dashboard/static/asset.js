@@ -1,25 +1,38 @@
-// One asset: its decision, the evidence for it, and what has been done to it.
+// The page of one asset: its decision, the evidence for it, and the work done on it.
 
-import { clear } from "./charts.js";
+import { assemblyCards } from "./assemblies.js";
+import { clearCharts } from "./charts.js";
 import { button, downloadCsv, fill, h, icon } from "./dom.js";
+import { eventButtons } from "./events.js";
+import {
+  date,
+  duration,
+  figure,
+  lastData,
+  lifeLeft,
+  percent,
+  plannedTime,
+  statusPill,
+  toLabel,
+} from "./format.js";
 import { panelsFor } from "./panels.js";
-import { reporter } from "./reporting.js";
 import { source } from "./source.js";
-import { wholeCards } from "./wholes.js";
-import { capital, date, figure, freshness, lifeLeft, percent, pill, plan, span } from "./words.js";
 
+/**
+ * Create an asset's page, as {elements, update, close}. It calls `refresh` after an event is sent.
+ */
 export function assetPage(id, refresh) {
   const status = h("span");
   const facts = h("p", { class: "muted" });
   const buttons = h("div", { class: "row" });
   const messages = h("div", { class: "stack" });
   const tiles = h("div", { class: "tiles" });
-  const wholes = h("div", { class: "cards" });
+  const assemblies = h("div", { class: "cards" });
   const cards = h("div", { class: "cards" });
   const title = h("div", { class: "row" }, h("h1", { tabindex: -1 }, id), status);
   let view, panels, shownKinds;
 
-  const reportButtons = reporter(id, refresh);
+  const eventControls = eventButtons(id, refresh);
 
   async function update() {
     if (!source.rows.has(id)) {
@@ -34,15 +47,15 @@ export function assetPage(id, refresh) {
     }
     view = await source.asset(id);
     const { state, row } = view;
-    fill(status, pill(row, source.now));
+    fill(status, statusPill(row, source.now));
     fill(
       facts,
       `Profile ${state.profile} · Life ${state.life} · ${figure(state.samples)} samples · Last data: `,
-      freshness(row, source.now),
+      lastData(row, source.now),
     );
     fill(
       buttons,
-      source.live && reportButtons.work(view),
+      source.live && eventControls.work(view),
       button("Export CSV", () => exportHistory(view)),
     );
     fill(
@@ -60,18 +73,18 @@ export function assetPage(id, refresh) {
               h(
                 "p",
                 {},
-                h("span", { class: "flag" }, icon("warning"), `${capital(alert.kind)}:`),
+                h("span", { class: "flag" }, icon("warning"), `${toLabel(alert.kind)}:`),
                 " ",
                 alert.message,
               ),
             ),
           ),
-          source.live && reportButtons.acknowledge(),
+          source.live && eventControls.acknowledge(),
         ),
     );
     fill(
       tiles,
-      headlines(view).map(([label, main, under]) =>
+      keyFigures(view).map(([label, main, under]) =>
         h(
           "div",
           { class: "card tile" },
@@ -82,12 +95,12 @@ export function assetPage(id, refresh) {
       ),
     );
 
-    fill(wholes, wholeCards(source.wholes, new Set([id])));
+    fill(assemblies, assemblyCards(source.assemblies, new Set([id])));
 
     const kinds = JSON.stringify(view.kinds);
     if (kinds !== shownKinds) {
       shownKinds = kinds;
-      clear(cards);
+      clearCharts(cards);
       panels = panelsFor(view);
       cards.replaceChildren(...panels.map((panel) => panel.element));
     }
@@ -100,20 +113,22 @@ export function assetPage(id, refresh) {
     h("div", {}, h("a", { href: "#/" }, "← Fleet"), title, facts),
     buttons,
   );
-  return { elements: [header, messages, tiles, cards, wholes], update, close: () => clear(cards) };
+  const elements = [header, messages, tiles, cards, assemblies];
+  return { elements, update, close: () => clearCharts(cards) };
 }
 
 function spareInWords({ spare, order_in: time, order_at: at, threshold }, unit) {
   const under = [date(at), threshold && `threshold ${percent(threshold)}`].filter(Boolean);
   const words = { order: "Order now", ordered: "On order", arrived: "In stock" };
-  return [words[spare] ?? (time == null ? "–" : `Order in ${span(time, unit)}`), under.join(", ")];
+  const main = words[spare] ?? (time == null ? "–" : `Order in ${duration(time, unit)}`);
+  return [main, under.join(", ")];
 }
 
-function headlines({ state, row, step }) {
+function keyFigures({ state, row, step }) {
   const { decision, time_unit: unit } = state;
   const estimated = Math.max(...Object.values(state.models).map((model) => model.gap_damage ?? 0));
   return [
-    ["Replace in", ...plan(row)],
+    ["Replace in", ...plannedTime(row)],
     ["Remaining life", ...lifeLeft(row)],
     row.damage != null && [
       "Damage",
@@ -121,11 +136,11 @@ function headlines({ state, row, step }) {
       estimated ? `${percent(estimated)} estimated for gaps` : "Miner sum",
     ],
     decision.spare && ["Spare", ...spareInWords(decision, unit)],
-    ["Age", span(state.age, unit), "since installation"],
+    ["Age", duration(state.age, unit), "since installation"],
     [
       "Chance of failure",
       decision.failure_probability == null ? "–" : percent(decision.failure_probability),
-      `in the next ${span(step, unit)}`,
+      `in the next ${duration(step, unit)}`,
     ],
     [
       "Cost rate",

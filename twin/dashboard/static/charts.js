@@ -1,13 +1,16 @@
 // The charts. Lines differ by dash and points by shape, so that none depends on colour alone.
 
 import { h } from "./dom.js";
-import { capital, units } from "./words.js";
+import { toLabel, units } from "./format.js";
 
 let loading;
+
+/** Return the value of a CSS colour variable in the current theme. */
 export const colour = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-// Plotly reads some HTML in its labels.
-export const literal = (text) =>
+
+/** Escape text for a label, because Plotly interprets some HTML in its labels. */
+export const escapeHtml = (text) =>
   text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function plotly() {
@@ -23,7 +26,7 @@ function plotly() {
   return loading;
 }
 
-/** `make` gives {data, x, y, ...layout}. It is drawn only if that has changed. */
+/** Draw the chart that `make` returns as {data, x, y, ...layout}, unless it has not changed. */
 export async function draw(element, make) {
   await plotly();
   const { data, x, y, ...layout } = make();
@@ -31,7 +34,7 @@ export async function draw(element, make) {
   if (!element.isConnected || element.drawn === content) return;
   element.drawn = content;
   const axis = ({ title, ...more }) => ({
-    title: { text: literal(title ?? ""), standoff: 8, font: { size: 12 } },
+    title: { text: escapeHtml(title ?? ""), standoff: 8, font: { size: 12 } },
     gridcolor: colour("line"),
     linecolor: colour("line"),
     zeroline: false,
@@ -61,10 +64,12 @@ export async function draw(element, make) {
   );
 }
 
-export function clear(parent) {
+/** Free Plotly's resources for every chart inside `parent`. */
+export function clearCharts(parent) {
   for (const element of parent.querySelectorAll(".js-plotly-plot")) Plotly.purge(element);
 }
 
+/** Return a Plotly trace for a line. `tone` is the name of a CSS colour variable. */
 export const line = (name, x, y, tone, dash = "solid") => ({
   name,
   x,
@@ -72,6 +77,8 @@ export const line = (name, x, y, tone, dash = "solid") => ({
   mode: "lines",
   line: { color: colour(tone), width: 2, dash },
 });
+
+/** Return a Plotly trace that shades the area between `low` and `high`. */
 export const band = (x, low, high, tone) => ({
   x: [...x, ...x.toReversed()],
   y: [...low, ...high.toReversed()],
@@ -86,6 +93,7 @@ const thisLife = ({ history, state }) => [
   state,
 ];
 
+/** Return the chart of a model's damage in this life, with its forecast and the part's capacity. */
 export function damageChart(view, model) {
   const { capacity, ages, p05, p50, p95 } = view.pictures[model].fan;
   const { age, decision, time_unit: unit } = view.state;
@@ -114,6 +122,7 @@ export function damageChart(view, model) {
   };
 }
 
+/** Return the chart of the remaining life that was forecast at each step, for the recent lives. */
 export function lifeChart(view) {
   const points = [
     ...view.history.states.filter((each) => each.life !== view.state.life),
@@ -126,7 +135,8 @@ export function lifeChart(view) {
     ).values(),
   ];
   const unit = units(view.state.time_unit);
-  const dated = new Date(view.state.time) > new Date("1980-01-01"); // a recording may count from zero
+  // A recording may count its time from zero. Then age is shown instead of dates.
+  const dated = new Date(view.state.time) > new Date("1980-01-01");
   const local = (time) =>
     new Date(new Date(time) - new Date(time).getTimezoneOffset() * 60_000)
       .toISOString()
@@ -153,7 +163,7 @@ export function lifeChart(view) {
       ...lives.flatMap(lines),
     ],
     x: { title: dated ? "" : `Age (${unit})`, visible: lives.length > 0 },
-    // The first, vague forecasts would otherwise flatten all the rest.
+    // Cut off the widest forecasts, which come first and would flatten all the others.
     y: {
       title: `Remaining life (${unit})`,
       range: [0, 1.15 * (highs[Math.floor(0.93 * highs.length)] ?? 1)],
@@ -165,6 +175,9 @@ export function lifeChart(view) {
   };
 }
 
+/**
+ * Return the chart of cost rate against replacement time, at the real costs and any `other` ones.
+ */
 export function costChart({ times, shown }, real, other, unit) {
   const curve = (name, { rates, rate, time }, tone, dash, symbol) => [
     line(
@@ -198,23 +211,25 @@ export function costChart({ times, shown }, real, other, unit) {
   };
 }
 
+/** Return the chart of one of a model's indicators against age, for this life. */
 export function indicatorChart(view, model, name) {
   const past = thisLife(view);
   return {
     data: [
       line(
-        literal(name),
+        escapeHtml(name),
         past.map((each) => each.age),
         past.map((each) => each.models[model]?.[name]),
         "accent",
       ),
     ],
     x: { title: `Age (${units(view.state.time_unit)})` },
-    y: { title: capital(name) },
+    y: { title: toLabel(name) },
     margin: { l: 10, r: 10, t: 6, b: 10 },
   };
 }
 
+/** Return the chart of a model's main indicator, with a horizontal line at each of its limits. */
 export function levelsChart(view, model) {
   const { indicator, lines, share } = view.pictures[model].levels;
   const { data, x, y } = indicatorChart(view, model, indicator);
@@ -223,12 +238,13 @@ export function levelsChart(view, model) {
     line(name, ends, [level, level], "danger", "dot"),
   );
   return {
-    data: [{ ...data[0], name: capital(indicator) }, ...levels],
+    data: [{ ...data[0], name: toLabel(indicator) }, ...levels],
     x,
     y: { ...y, rangemode: "tozero", ...(share && { tickformat: ".0%", range: [0, 1.02] }) },
   };
 }
 
+/** Return a heat map of the rainflow matrix. `layer` is "cycles" or "damage". */
 export function rainflowChart(matrix, layer) {
   const total = matrix[layer].flat().reduce((sum, each) => sum + each, 0);
   const shown = (value) => (layer === "damage" ? (100 * value) / total : value);
@@ -278,6 +294,10 @@ export function rainflowChart(matrix, layer) {
   };
 }
 
+/**
+ * Return a scatter plot of simulator runs and missions. `across` and `up` are the indices of the
+ * inputs on the two axes, and `up` is null if there is only one input.
+ */
 export function domainChart({ inputs, units: unitOf, runs, recent, flagged }, across, up) {
   const points = (name, rows, tone, marker) => ({
     name,
@@ -286,7 +306,7 @@ export function domainChart({ inputs, units: unitOf, runs, recent, flagged }, ac
     mode: "markers",
     marker: { color: colour(tone), ...marker },
   });
-  const label = (name) => capital(name) + (unitOf[name] ? ` (${unitOf[name]})` : "");
+  const label = (name) => toLabel(name) + (unitOf[name] ? ` (${unitOf[name]})` : "");
   return {
     data: [
       points("Recent missions", recent, "accent", { size: 5, opacity: 0.5 }),

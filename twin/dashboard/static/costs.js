@@ -1,9 +1,10 @@
-// Trying other costs. It all happens in the page, so the live twin cannot be touched.
+// The panel for trying other costs. It computes in the browser, so it cannot change the live twin.
 
 import { costChart, draw } from "./charts.js";
 import { card, fill, h } from "./dom.js";
-import { capital, figure, span } from "./words.js";
+import { duration, figure, toLabel } from "./format.js";
 
+/** Create the panel with the cost curve and an input for each cost, as {element, update}. */
 export function costPanel() {
   const plot = h("div", {
     class: "chart",
@@ -49,7 +50,7 @@ export function costPanel() {
       max: 1.5,
       step: 0.02,
       value: 0,
-      "aria-label": `${capital(name)}, as a multiple`,
+      "aria-label": `${toLabel(name)}, as a multiple`,
     });
     number.addEventListener("input", () => {
       if (!(number.valueAsNumber > 0)) return;
@@ -60,15 +61,15 @@ export function costPanel() {
       number.value = Number((value * 10 ** slider.valueAsNumber).toPrecision(3));
       tryCosts({ ...tried, [name]: number.valueAsNumber });
     });
-    return h("label", {}, capital(name), number, slider);
+    return h("label", {}, toLabel(name), number, slider);
   }
 
   function show() {
     const { costs, state } = view;
     const unit = state.time_unit;
     const changed = Object.entries(tried).some(([name, value]) => value !== costs.values[name]);
-    const real = weigh(costs, costs.values);
-    const other = changed && weigh(costs, { ...costs.values, ...tried });
+    const real = costRates(costs, costs.values);
+    const other = changed && costRates(costs, { ...costs.values, ...tried });
     const { time, rate, never } = other || { ...real, time: state.decision.replace_in ?? Infinity };
     const action = other ? (time < costs.acts_within ? "replace" : "run") : state.decision.action;
     const when =
@@ -76,7 +77,7 @@ export function costPanel() {
         ? "Run to failure"
         : time === 0
           ? "Replace now"
-          : `Replace in ${other ? "about " : ""}${span(time, unit)}`;
+          : `Replace in ${other ? "about " : ""}${duration(time, unit)}`;
     reset.hidden = !changed;
     fill(
       verdict,
@@ -108,8 +109,11 @@ export function costPanel() {
   };
 }
 
-/** A cost rate is linear in the costs, so it is a weighted sum of one curve for each. */
-function weigh({ times, curves, ends }, values) {
+/**
+ * Return the cost rates and their optimum for these costs. A cost rate is linear in the costs, so
+ * it is a weighted sum of one curve for each cost.
+ */
+function costRates({ times, curves, ends }, values) {
   const rates = times.map((_, at) =>
     Object.entries(values).reduce(
       (sum, [name, value]) => sum + value * (curves[name][at] ?? Infinity),

@@ -1,7 +1,12 @@
+// Modal dialogs.
+
 import { fill, h } from "./dom.js";
 
-/** A modal form. It stays open, with the reason, if `action` throws. Resolves when it closes. */
-export function ask({ title, text, fields = [], confirm, action }) {
+/**
+ * Show a modal form, and pass its values to `action` when it is submitted. If `action` throws, the
+ * form stays open and shows the reason. The returned promise resolves when the form closes.
+ */
+export function openDialog({ title, text, fields = [], confirm, action }) {
   const problem = h("div", { class: "stack", role: "alert" });
   const button = h("button", { class: "primary" }, confirm);
 

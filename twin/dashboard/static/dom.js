@@ -1,4 +1,4 @@
-// Building elements. Strings only ever become text nodes, so no user's text can become markup.
+// Helpers that build elements. Strings become text nodes, so a user's text never becomes markup.
 
 const SHAPES = {
   stop: "M5 1.5h6L14.5 5v6L11 14.5H5L1.5 11V5zM8 4.8v3.7M8 11v.1",
@@ -9,6 +9,10 @@ const SHAPES = {
   silent: "M1.5 8h3l1.5-4 2 8 1-4M12 6l3 4M15 6l-3 4",
 };
 
+/**
+ * Create an element. A property such as `onclick` adds a listener, and any other sets an attribute.
+ * Children may be nested arrays. Properties and children that are false or null are left out.
+ */
 export function h(tag, properties = {}, ...children) {
   const element = document.createElement(tag);
   for (const [name, value] of Object.entries(properties)) {
@@ -24,6 +28,7 @@ function present(children) {
   return children.flat(Infinity).filter((child) => child !== false && child != null);
 }
 
+/** Create the SVG icon of that name in `SHAPES`. */
 export function icon(name) {
   const svg = document.createElementNS("http://www.w3.org/2000/svg", "svg");
   const path = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
@@ -34,7 +39,10 @@ export function icon(name) {
   return svg;
 }
 
-/** Replace a parent's content if it would change, keeping the keyboard's place by `data-key`. */
+/**
+ * Replace a parent's content if the new content differs. The keyboard focus moves to the new
+ * element that has the same `data-key`.
+ */
 export function fill(parent, ...children) {
   const fresh = h("div", {}, ...children);
   if (fresh.innerHTML === parent.innerHTML) return;
@@ -43,24 +51,28 @@ export function fill(parent, ...children) {
   if (key) parent.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
 }
 
+/** Create a card with a title, an optional hint below it, and content. */
 export function card(title, hint, ...content) {
   const heading = h("div", {}, h("h2", {}, title), hint && h("small", {}, hint));
   return h("section", { class: "card padded" }, heading, content);
 }
 
+/** Return the link to an asset's page. */
 export const assetHref = (asset) => `#/${new URLSearchParams({ asset })}`;
 
+/** Create a button. `style` is an optional CSS class. */
 export const button = (label, onclick, style) =>
   h("button", { class: style, "data-key": label, onclick }, label);
 
-/** It scrolls, also from the keyboard. */
-export const region = (title, ...content) =>
+/** Create a box whose content can be scrolled, also with the keyboard. */
+export const scrollBox = (title, ...content) =>
   h(
     "div",
-    { class: "log", tabindex: 0, role: "region", "aria-label": title, "data-key": title },
+    { class: "scroll-box", tabindex: 0, role: "region", "aria-label": title, "data-key": title },
     content,
   );
 
+/** Create a table from its column headings and its rows of cells. */
 export function table(columns, rows) {
   const row = (tag) => (cells) =>
     h(
@@ -71,8 +83,9 @@ export function table(columns, rows) {
   return h("table", {}, h("thead", {}, row("th")(columns)), h("tbody", {}, rows.map(row("td"))));
 }
 
+/** Let the browser save the rows as a CSV file of that name. */
 export function downloadCsv(name, rows) {
-  // A spreadsheet would run text that begins like a formula.
+  // A spreadsheet would run text that begins like a formula, so such text is quoted.
   const safe = (text) => (/^\s*[=+\-@]|^[\t\r]/.test(text) ? `'${text}` : text);
   const cell = (value) =>
     typeof value === "string" ? `"${safe(value).replaceAll('"', '""')}"` : (value ?? "");

@@ -1,21 +1,21 @@
-// The fleet: what to do this week, and why.
+// The fleet page: what to do this week, and why.
 
+import { assemblyCards } from "./assemblies.js";
 import { assetHref, card, downloadCsv, fill, h, icon } from "./dom.js";
-import { source } from "./source.js";
-import { wholeCards } from "./wholes.js";
 import {
-  capital,
   count,
   dueIn,
   figure,
-  freshness,
   isDue,
   isStale,
+  lastData,
   lifeLeft,
   percent,
-  pill,
-  plan,
-} from "./words.js";
+  plannedTime,
+  statusPill,
+  toLabel,
+} from "./format.js";
+import { source } from "./source.js";
 
 const PAGE = 50;
 const FILTERS = {
@@ -52,9 +52,10 @@ const COLUMNS = [
 ];
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 
-// These outlast a visit to an asset.
+// These choices are kept while the reader visits an asset's page.
 const chosen = { filter: "all", search: "", profile: "", limit: PAGE };
 
+/** Create the fleet page, as {elements, update}. */
 export function fleetPage() {
   const heading = h("h1", { tabindex: -1 }, "Fleet");
   const summary = h("p", { class: "muted" });
@@ -71,17 +72,17 @@ export function fleetPage() {
     value: chosen.search,
     oninput: () => choose({ search: search.value }),
   });
-  const tally = h("span", { class: "muted" });
+  const matchCount = h("span", { class: "muted" });
   const exporter = h("button", { onclick: () => exportRows(matching()) }, "Export CSV");
   const list = h("div");
   const fleet = h(
     "section",
     { class: "card", hidden: true },
-    h("div", { class: "row tools" }, search, profiles, tally, exporter),
+    h("div", { class: "row tools" }, search, profiles, matchCount, exporter),
     list,
   );
   const welcome = h("div", { class: "stack" });
-  const wholes = h("div", { class: "cards" });
+  const assemblies = h("div", { class: "cards" });
   let ordered = [];
 
   function choose(changes) {
@@ -101,7 +102,7 @@ export function fleetPage() {
 
   function draw() {
     fleet.hidden = tiles.hidden = !ordered.length;
-    fill(welcome, !ordered.length && source.setup?.profiles.map(firstSteps));
+    fill(welcome, !ordered.length && source.setup?.profiles.map(gettingStartedCard));
     const counts = {};
     for (const [name, { test }] of Object.entries(FILTERS))
       counts[name] = ordered.filter((row) => test(row, source.now)).length;
@@ -141,8 +142,8 @@ export function fleetPage() {
     profiles.hidden = names.length < 2;
 
     const rows = matching();
-    fill(wholes, wholeCards(source.wholes, new Set(rows.map((row) => row.asset))));
-    fill(tally, `${count(rows.length, "asset")}, most urgent first`);
+    fill(assemblies, assemblyCards(source.assemblies, new Set(rows.map((row) => row.asset))));
+    fill(matchCount, `${count(rows.length, "asset")}, most urgent first`);
     const more = () => choose({ limit: chosen.limit + 4 * PAGE });
     fill(
       list,
@@ -166,7 +167,7 @@ export function fleetPage() {
     draw();
   }
 
-  return { elements: [h("div", {}, heading, summary), tiles, welcome, wholes, fleet], update };
+  return { elements: [h("div", {}, heading, summary), tiles, welcome, assemblies, fleet], update };
 }
 
 function rank(row, now) {
@@ -189,7 +190,7 @@ function weekInWords(counts, waiting) {
       "Waiting for the first sample",
       "The daemon is running. An asset appears here as soon as a sample arrives for it.",
     ];
-  const doubts = [
+  const remarks = [
     order && `${count(order, "spare")} to order`,
     alerts && `${count(alerts, "asset")} with open alerts`,
     stale && `${count(stale, "asset")} without recent data, whose plan may be out of date`,
@@ -197,8 +198,8 @@ function weekInWords(counts, waiting) {
   ].filter(Boolean);
   return [
     weekHeadline(counts, waiting),
-    doubts.length
-      ? `Also: ${doubts.join("; ")}.`
+    remarks.length
+      ? `Also: ${remarks.join("; ")}.`
       : "A part is replaced when that costs least, which is usually well before its expected end.",
   ];
 }
@@ -228,7 +229,7 @@ function assetRows(row) {
       { class: "meter" },
       h("i", { style: `width:${Math.min(100 * row.damage, 100).toFixed(1)}%` }),
     );
-  const kinds = [...new Set(row.alerts)].map(capital).join(", ");
+  const kinds = [...new Set(row.alerts)].map(toLabel).join(", ");
   return h(
     "tbody",
     { onclick: () => getSelection().isCollapsed && (location.hash = href) },
@@ -241,25 +242,27 @@ function assetRows(row) {
         h("a", { href, "data-key": `asset ${row.asset}` }, row.asset),
         h("small", {}, row.profile),
       ),
-      h("td", {}, pill(row, now)),
-      cell(COLUMNS[2], plan(row)),
+      h("td", {}, statusPill(row, now)),
+      cell(COLUMNS[2], plannedTime(row)),
       h(
         "td",
         { "data-label": COLUMNS[3] },
         h("div", { class: "life" }, cell(null, lifeLeft(row), "div"), lifeline(row)),
       ),
       h("td", { "data-label": COLUMNS[4] }, meter ? [percent(row.damage), meter] : "–"),
-      cell(COLUMNS[5], [freshness(row, now)]),
+      cell(COLUMNS[5], [lastData(row, now)]),
       kinds
         ? cell(COLUMNS[6], [h("span", { class: "flag" }, icon("warning"), kinds)])
         : h("td", { class: "muted none" }, "None"),
     ),
     (row.action !== "run" || isDue(row, now) || row.spare === "order") &&
-      h("tr", { class: "why" }, h("td"), h("td", { colspan: 6 }, row.reason)),
+      h("tr", { class: "reason" }, h("td"), h("td", { colspan: 6 }, row.reason)),
   );
 }
 
-/** From now to the end of the interval: the interval as a bar, its median, and the planned time. */
+/**
+ * Draw a small time line from now, with the life's 90% interval, its median and the planned time.
+ */
 function lifeline({ remaining_life: life, replace_in: due }) {
   if (life?.p95 == null) return null;
   const at = (time) => `left:${Math.min((100 * time) / life.p95, 100).toFixed(1)}%`;
@@ -275,7 +278,7 @@ function lifeline({ remaining_life: life, replace_in: due }) {
   );
 }
 
-function firstSteps({ name, assets, topic, signals }) {
+function gettingStartedCard({ name, assets, topic, signals }) {
   const { host, port } = source.setup.broker;
   const payload = JSON.stringify(Object.fromEntries(signals.map((signal) => [signal, 81.2])));
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;

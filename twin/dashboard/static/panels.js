@@ -1,4 +1,4 @@
-// The cards of an asset's page: the evidence for its decision, and its past.
+// The cards of an asset's page: the evidence for its decision, and its history.
 
 import {
   damageChart,
@@ -10,10 +10,10 @@ import {
   rainflowChart,
 } from "./charts.js";
 import { costPanel } from "./costs.js";
-import { card, fill, h, region, table } from "./dom.js";
-import { capital, date, figure, percent, span } from "./words.js";
+import { card, fill, h, scrollBox, table } from "./dom.js";
+import { date, duration, figure, percent, toLabel } from "./format.js";
 
-/** A card of charts, each made by a function of the view. */
+/** Create a card of charts. Each of `charts` is a function from the asset's view to a chart. */
 function chartPanel(title, hint, charts, { wide = false, small = false, above = null } = {}) {
   const plots = charts.map(() =>
     h("div", { class: `chart ${small ? "small" : ""}`, role: "img", "aria-label": title }),
@@ -26,6 +26,7 @@ function chartPanel(title, hint, charts, { wide = false, small = false, above = 
   };
 }
 
+/** Create the panels that suit the models in an asset's view, each as {element, update}. */
 export function panelsFor(first) {
   const models = Object.keys(first.kinds);
   const having = (picture) => models.filter((name) => first.pictures[name]?.[picture]);
@@ -40,7 +41,7 @@ export function panelsFor(first) {
     ),
     ...having("levels").map((name) =>
       chartPanel(
-        `${capital(first.pictures[name].levels.indicator)}: ${name}`,
+        `${toLabel(first.pictures[name].levels.indicator)}: ${name}`,
         first.pictures[name].levels.hint,
         [(view) => levelsChart(view, name)],
       ),
@@ -84,8 +85,8 @@ export function panelsFor(first) {
             .map((model) => model.damage + (model.gap_damage ?? 0));
           return [
             life.life,
-            capital(life.event),
-            span(life.age, state.time_unit),
+            toLabel(life.event),
+            duration(life.age, state.time_unit),
             damages.length ? percent(Math.max(...damages)) : "–",
             date(life.ended),
           ];
@@ -100,7 +101,7 @@ export function panelsFor(first) {
           .sort((a, b) => new Date(a.time) - new Date(b.time))
           .map((each) => [
             date(each.time),
-            capital(each.event ?? each.kind),
+            toLabel(each.event ?? each.kind),
             each.message ?? each.note ?? each.id ?? "",
           ]),
     ),
@@ -142,7 +143,7 @@ function domainPanel(name, inputs) {
 }
 
 function logPanel(title, columns, nothing, rowsOf) {
-  const body = region(title);
+  const body = scrollBox(title);
   return {
     element: card(title, null, body),
     update(view) {

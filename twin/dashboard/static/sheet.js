@@ -1,11 +1,11 @@
-// A command's result, as a page of sentences, tables and charts.
+// The page that shows a command's result as sentences, tables and charts.
 
-import { band, colour, draw, line, literal } from "./charts.js";
-import { card, h, region, table } from "./dom.js";
-import { offerThemes } from "./theme.js";
+import { band, colour, draw, escapeHtml, line } from "./charts.js";
+import { card, h, scrollBox, table } from "./dom.js";
+import { setUpThemeButton } from "./theme.js";
 
 const sheet = JSON.parse(document.getElementById("report").textContent);
-const LOOKS = [
+const STYLES = [
   ["accent", "solid", "circle"],
   ["text", "dash", "diamond"],
   ["warn", "dashdot", "square"],
@@ -17,8 +17,8 @@ function figureOf(chart) {
   const named = chart.series.filter((each) => each.kind !== "band");
   const data = chart.series.map((each) => {
     if (each.kind === "band") return band(each.x, each.y, each.high, "band");
-    const [tone, dash, symbol] = LOOKS[named.indexOf(each) % LOOKS.length];
-    const trace = line(literal(each.name), each.x, each.y, tone, dash);
+    const [tone, dash, symbol] = STYLES[named.indexOf(each) % STYLES.length];
+    const trace = line(escapeHtml(each.name), each.x, each.y, tone, dash);
     if (each.kind === "line") return trace;
     const many = each.x.length > 300;
     const marker = { color: colour(tone), symbol, size: many ? 3 : 8, opacity: many ? 0.4 : 1 };
@@ -38,9 +38,9 @@ function figureOf(chart) {
 }
 
 function tableOf({ title, columns, rows }) {
-  const body = region(title, table(columns, rows));
+  const body = scrollBox(title, table(columns, rows));
   const element = card(title, null, body);
-  body.classList.add("whole");
+  body.classList.add("full-height");
   element.classList.toggle("wide", columns.length > 5);
   return element;
 }
@@ -69,5 +69,5 @@ document.getElementById("page").replaceChildren(
     sheet.charts.map(({ title, hint }, at) => card(title, hint || null, plots[at])),
   ),
 );
-offerThemes(redraw);
+setUpThemeButton(redraw);
 redraw();

@@ -1,6 +1,6 @@
-// Where the pages get their data: a running daemon, or the report that they are part of.
+// Where the pages get their data: from a running daemon, or from the report file that holds them.
 
-class Refused extends Error {
+class HttpError extends Error {
   constructor(status, detail) {
     super(detail);
     this.status = status;
@@ -12,27 +12,27 @@ class Daemon {
   rows = new Map();
   #cursor = "";
 
-  /** Only rows that have changed are sent, which keeps a large fleet quick. */
+  /** The daemon sends only the rows that have changed, which keeps a large fleet fast. */
   async refresh() {
-    const answer = await this.#ask(`ui/fleet?cursor=${this.#cursor}`);
+    const answer = await this.#request(`ui/fleet?cursor=${this.#cursor}`);
     if (answer.complete) this.rows.clear();
     for (const row of answer.rows) this.rows.set(row.asset, row);
     this.#cursor = answer.cursor;
     this.setup = answer.setup ?? this.setup;
-    this.wholes = { groups: answer.groups, lines: answer.lines };
+    this.assemblies = { groups: answer.groups, lines: answer.lines };
     this.now = answer.now;
     this.health = answer.health;
   }
 
   asset(id) {
-    return this.#ask(`ui/asset?id=${encodeURIComponent(id)}`);
+    return this.#request(`ui/asset?id=${encodeURIComponent(id)}`);
   }
 
   report(id, event) {
-    return this.#ask(`api/assets/${encodeURIComponent(id)}/events`, JSON.stringify(event));
+    return this.#request(`api/assets/${encodeURIComponent(id)}/events`, JSON.stringify(event));
   }
 
-  async #ask(path, body) {
+  async #request(path, body) {
     const token = sessionStorage.getItem("token");
     const response = await fetch(path, {
       method: body ? "POST" : "GET",
@@ -44,7 +44,7 @@ class Daemon {
       signal: AbortSignal.timeout(body ? 40_000 : 15_000),
     });
     const answer = await response.json();
-    if (!response.ok) throw new Refused(response.status, answer.detail);
+    if (!response.ok) throw new HttpError(response.status, answer.detail);
     return answer;
   }
 }
@@ -52,7 +52,7 @@ class Daemon {
 class Report {
   live = false;
   now = 0;
-  wholes = {};
+  assemblies = {};
 
   constructor({ title, assets }) {
     this.title = title;
@@ -68,4 +68,6 @@ class Report {
 }
 
 const report = document.getElementById("report");
+
+/** The data source of this page. `live` is true for a daemon, and false for a report. */
 export const source = report ? new Report(JSON.parse(report.textContent)) : new Daemon();

@@ -1,4 +1,4 @@
-// Light or dark: as the reader last chose, or else as the system prefers.
+// The light and dark themes. The reader's last choice is used, or else the system's preference.
 
 const button = document.getElementById("theme");
 
@@ -8,7 +8,8 @@ function use(name) {
   button.setAttribute("aria-label", `Use the ${button.textContent.toLowerCase()} theme`);
 }
 
-export function offerThemes(redraw) {
+/** Apply the theme, and make the button switch it. `redraw` is called after each switch. */
+export function setUpThemeButton(redraw) {
   button.addEventListener("click", () => {
     use(button.textContent.toLowerCase());
     localStorage.setItem("theme", document.documentElement.dataset.theme);

@@ -1,18 +1,22 @@
-// The buttons and dialogs by which people report work on an asset.
+// The buttons and dialogs with which people report work on an asset.
 
-import { ask } from "./dialog.js";
+import { openDialog } from "./dialog.js";
 import { button } from "./dom.js";
+import { date, toLabel } from "./format.js";
 import { source } from "./source.js";
-import { capital, date } from "./words.js";
 
 const WHEN = { label: "When (leave empty for now)", name: "when", type: "datetime-local" };
 const NOTE = { label: "Note (optional)", name: "note", maxlength: 2000 };
 
-export function reporter(id, refresh) {
-  /** The event's id is fixed when the dialog opens, so that trying again cannot act twice. */
+/**
+ * Return the functions that create an asset's buttons: `work` and `acknowledge`. `refresh` is
+ * called after an event has been recorded.
+ */
+export function eventButtons(id, refresh) {
+  /** The event's id is chosen when the dialog opens, so a retry cannot record it twice. */
   function record(event, { signals, ...dialog }) {
-    const made = `web-${Date.now().toString(36)}-${Math.random().toString(36).slice(2, 8)}`;
-    return ask({
+    const eventId = `web-${Date.now().toString(36)}-${Math.random().toString(36).slice(2, 8)}`;
+    return openDialog({
       ...dialog,
       action: async ({ when, note, ...measured }) => {
         const details = {
@@ -24,7 +28,7 @@ export function reporter(id, refresh) {
             ),
           }),
         };
-        await source.report(id, { id: made, ...event, ...details });
+        await source.report(id, { id: eventId, ...event, ...details });
         await refresh();
       },
     });
@@ -59,7 +63,7 @@ export function reporter(id, refresh) {
         confirm: "Acknowledge",
       },
     );
-  const supply = (event, noun) => () =>
+  const spareEvent = (event, noun) => () =>
     record(
       { event },
       {
@@ -78,7 +82,7 @@ export function reporter(id, refresh) {
         text: "The forecast goes on from what was measured.",
         fields: [
           ...view.inspected.map((signal, at) => ({
-            label: capital(signal),
+            label: toLabel(signal),
             name: `reading${at}`,
             type: "number",
             step: "any",
@@ -98,8 +102,8 @@ export function reporter(id, refresh) {
       button("Record failure", renew("failed", "failure")),
       view.inspected.length > 0 && button("Record inspection", inspect(view)),
       ["wait", "order"].includes(view.row.spare) &&
-        button("Record order", supply("ordered", "order")),
-      view.row.spare === "ordered" && button("Record arrival", supply("arrived", "arrival")),
+        button("Record order", spareEvent("ordered", "order")),
+      view.row.spare === "ordered" && button("Record arrival", spareEvent("arrived", "arrival")),
       view.undoable && button("Undo renewal", undo(view)),
     ],
   };

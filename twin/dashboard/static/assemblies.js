@@ -1,19 +1,19 @@
-// Groups and lines: the decisions that several assets share.
+// The cards of groups and lines, whose decisions cover several assets.
 
-import { assetHref, card, h, region, table } from "./dom.js";
-import { capital, figure, lifeLeft, percent, pill, span } from "./words.js";
+import { assetHref, card, h, scrollBox, table } from "./dom.js";
+import { duration, figure, lifeLeft, percent, statusPill, toLabel } from "./format.js";
 
 const [FEWEST, MOST] = [2, 12];
-const RANKS = ["replace", "run", "wait"];
+const URGENCY = ["replace", "run", "wait"];
 
-/** The most urgent first. Only those that hold one of the `assets` are shown. */
-export function wholeCards({ groups = {}, lines = {} }, assets) {
+/** Create cards for the most urgent groups and lines that have a member in the set `assets`. */
+export function assemblyCards({ groups = {}, lines = {} }, assets) {
   const all = [
     ...Object.values(groups).map((each) => [each, Object.keys(each.members), groupCard]),
     ...Object.values(lines).map((each) => [each, each.stages.flatMap((x) => x.machines), lineCard]),
   ]
     .filter(([, members]) => members.some((asset) => assets.has(asset)))
-    .sort(([a], [b]) => RANKS.indexOf(a.action) - RANKS.indexOf(b.action));
+    .sort(([a], [b]) => URGENCY.indexOf(a.action) - URGENCY.indexOf(b.action));
   const due = all.filter(([decision]) => decision.action === "replace").length;
   const shown = Math.min(Math.max(due, FEWEST), MOST);
   return [
@@ -24,11 +24,11 @@ export function wholeCards({ groups = {}, lines = {} }, assets) {
 }
 
 const link = (asset) => h("a", { href: assetHref(asset), "data-key": `member ${asset}` }, asset);
-const soon = (time, unit) => (time == null ? "–" : time ? span(time, unit) : "Now");
+const timeUntil = (time, unit) => (time == null ? "–" : time ? duration(time, unit) : "Now");
 
-function wholeCard(title, hint, decision, columns, rows) {
-  const verdict = h("p", {}, pill({ action: decision.action }), " ", decision.reason);
-  return card(title, hint || null, verdict, region(title, table(columns, rows)));
+function assemblyCard(title, hint, decision, columns, rows) {
+  const verdict = h("p", {}, statusPill({ action: decision.action }), " ", decision.reason);
+  return card(title, hint || null, verdict, scrollBox(title, table(columns, rows)));
 }
 
 function groupCard(group) {
@@ -36,28 +36,28 @@ function groupCard(group) {
   const hint = [
     group.remaining_life && `Life left as a whole: ${lifeLeft(group)[0]}.`,
     group.threshold != null && `Those ${percent(group.threshold)} used may join a visit.`,
-    group.inspect_every && `Inspect every ${span(group.inspect_every, unit)}.`,
+    group.inspect_every && `Inspect every ${duration(group.inspect_every, unit)}.`,
   ];
   const rows = Object.entries(group.members).map(([asset, member]) => [
     link(asset),
     percent(Math.max(member.used, 0)),
-    soon(member.replace_in, unit),
+    timeUntil(member.replace_in, unit),
     group.due.includes(asset) ? "Due" : group.renew.includes(asset) ? "Renew too" : "–",
   ]);
   const columns = ["Member", "Used", "Alone, in", "This visit"];
-  return wholeCard(`Group ${group.name}`, hint.filter(Boolean).join(" "), group, columns, rows);
+  return assemblyCard(`Group ${group.name}`, hint.filter(Boolean).join(" "), group, columns, rows);
 }
 
 function lineCard(line) {
   const unit = line.time_unit;
   const rows = line.stages.map((stage) => [
-    capital(stage.stage),
-    soon(stage.replace_in, unit),
-    stage.replace_at_age == null ? "–" : span(stage.replace_at_age, unit),
-    stage.shape == null ? "–" : `${figure(stage.shape)}, ${span(stage.scale, unit)}`,
+    toLabel(stage.stage),
+    timeUntil(stage.replace_in, unit),
+    stage.replace_at_age == null ? "–" : duration(stage.replace_at_age, unit),
+    stage.shape == null ? "–" : `${figure(stage.shape)}, ${duration(stage.scale, unit)}`,
   ]);
   const columns = ["Stage", "Serve in", "Best age", "Weibull shape, scale"];
-  return wholeCard(
+  return assemblyCard(
     `Line ${line.name}`,
     "Its stages, in the order to serve them.",
     line,
