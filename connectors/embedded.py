@@ -11,8 +11,9 @@ import iotcore
 from connectors.mqtt import Broker, BrokerError
 from connectors.payloads import LARGEST_PAYLOAD
 
-# It keeps the last segments of each subscription in memory, whether delivered or not. The payload
-# limit is above ours so that a large message is refused with a reason, not with a dropped line.
+# The broker keeps the last segments of each subscription in memory, whether they were delivered or
+# not. Its payload limit is above ours, so that a large message is refused with a reason and does
+# not just end the connection.
 _SETTINGS = """
 id = 0
 

@@ -1,4 +1,7 @@
-"""Writing points to InfluxDB, synchronously: the client's batching writer loses points on close."""
+"""Writing points to InfluxDB.
+
+Writes are synchronous, because the client's batching writer loses points when it is closed.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -15,7 +18,10 @@ _LINES = "text/plain; charset=utf-8"
 
 
 class InfluxError(ConnectionError):
-    """The points were not written, and are worth sending again."""
+    """The points were not written, but sending them again may work.
+
+    `retry_after` is the wait in seconds that the server asked for.
+    """
 
     def __init__(self, message: str, retry_after: float = 0.0) -> None:
         super().__init__(message)
@@ -23,6 +29,8 @@ class InfluxError(ConnectionError):
 
 
 class Point(NamedTuple):
+    """One InfluxDB point."""
+
     measurement: str
     tags: Mapping[str, str]
     fields: Mapping[str, float | str | None]
@@ -30,7 +38,10 @@ class Point(NamedTuple):
     """Microseconds of Unix time."""
 
     def line(self) -> str:
-        """Every number is written as a float, since a field cannot change its type."""
+        """Return the point in line protocol.
+
+        Every number is written as a float, because a field in InfluxDB cannot change its type.
+        """
         line = Line(self.measurement).time(self.time * 1000)
         for name, tag in self.tags.items():
             line.tag(name, tag)
@@ -40,16 +51,22 @@ class Point(NamedTuple):
 
 
 class InfluxWriter:
+    """Writes points to one bucket through InfluxDB 2's write API."""
+
     def __init__(self, url: str, org: str, bucket: str, token: str) -> None:
         self._client = InfluxDBClient(url=url, token=token, org=org, timeout=_TIMEOUT)
         self._api = WriteService(self._client.api_client)
         self._url, self._org, self._bucket = url, org, bucket
 
     def write(self, points: Sequence[Point]) -> list[str]:
-        """Write the points. Returns the reason for each that the server will never accept."""
+        """Write the points, and return the reason for each one that the server will never accept.
+
+        Raise an InfluxError if the write should be tried again.
+        """
         return self._write([line for point in points if (line := point.line())])
 
     def close(self) -> None:
+        """Close the HTTP connections."""
         self._client.close()
 
     def _write(self, lines: Sequence[str]) -> list[str]:
@@ -64,11 +81,12 @@ class InfluxWriter:
             if not error.status:  # how the client reports a fault of TLS
                 raise InfluxError(f"cannot reach InfluxDB at {self._url}: {error.reason}") from None
             answer = f"InfluxDB at {self._url} answered {error.status}: {error.message!s:.300}"
-            if not _blames_points(error):
+            if not _is_points_fault(error):
                 raise InfluxError(answer, _seconds(error.retry_after)) from None
             if len(lines) == 1:
                 return [f"{answer} for the point {lines[0]}"]
-            half = len(lines) // 2  # to write a point again is harmless
+            # Bisect to find the bad points. Writing a good point twice does no harm.
+            half = len(lines) // 2
             return self._write(lines[:half]) + self._write(lines[half:])
         except (HTTPError, OSError) as error:
             raise InfluxError(f"cannot reach InfluxDB at {self._url}: {error}") from None
@@ -79,8 +97,12 @@ class InfluxWriter:
         return []
 
 
-def _blames_points(error: ApiException) -> bool:
-    """InfluxDB explains a 400 in JSON. Any other is a proxy's, or a TLS port's to plain HTTP."""
+def _is_points_fault(error: ApiException) -> bool:
+    """Return whether the server refused the points themselves, so that a retry cannot help.
+
+    InfluxDB explains a 400 in JSON. Any other 400 comes from a proxy, or from a TLS port that was
+    sent plain HTTP.
+    """
     if error.status == 400:
         return str(error.body).lstrip().startswith("{")
     return error.status in (413, 422)

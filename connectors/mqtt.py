@@ -1,8 +1,8 @@
 """One connection to an MQTT broker, at QoS 1, driven by the thread that owns it.
 
 There is no network thread and no automatic reconnection. A connection that fails raises
-`BrokerError` and is finished, so an acknowledgement can never go out on a later connection than its
-message came in on, and no exception can die unseen in a callback.
+`BrokerError` and cannot be used again. So a message is never acknowledged on a later connection
+than the one it arrived on, and no exception is lost in a callback.
 """
 
 import os
@@ -25,50 +25,57 @@ from paho.mqtt.reasoncodes import ReasonCode
 from connectors.buffering import BufferedClient, BufferedSocket
 
 _KEEPALIVE = 60  # seconds
-_PATIENCE = 15.0  # seconds that a broker may stay silent while it owes an answer
+_ANSWER_TIMEOUT = 15.0  # seconds
 _BATCH_MESSAGES = 1000
 _BATCH_BYTES = 8 * 2**20
-_PUBACK = b"\x40\x02"  # and the packet id; in protocol 5 too, where it means success
+# The packet id follows these bytes. In protocol 5, this short form means success.
+_PUBACK = b"\x40\x02"
 _FILTERS = 100  # in one packet
-_WINDOW = 100  # messages of ours that may be unconfirmed, unless the broker allows fewer
+_WINDOW = 100  # the most unconfirmed messages we send, unless the broker allows fewer
 
 
 class BrokerError(ConnectionError):
-    """The broker cannot be reached, or refuses."""
+    """The broker cannot be reached, or it refused a request."""
 
 
 @dataclass(frozen=True)
 class Broker:
+    """A broker's address, and how to connect to it."""
+
     host: str
     port: int
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     version: int = 4
-    """Of the protocol, as it numbers itself: 4 is 3.1.1."""
+    """The MQTT protocol level: 4 for version 3.1.1, or 5."""
     websocket_path: str | None = None
     tls: Callable[[], ssl.SSLContext] | None = None
-    """Called for each connection, so that a renewed certificate is picked up."""
+    """Makes the TLS context. It is called for each connection, to pick up a renewed certificate."""
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 class Message(NamedTuple):
+    """An MQTT message, to be published or as it was received."""
+
     topic: str
     payload: bytes
     retain: bool = False
-    """On a received message: the broker had it stored, and sends it on every subscription."""
+    """On a received message, True means that the broker sends it again on every subscription."""
     receipt: int | None = None
-    """What acknowledges a received message."""
+    """The packet id with which to acknowledge a received message. It is None at QoS 0."""
     qos: int = 1
 
 
 class Connection:
-    """With `durable`, the broker keeps subscriptions and messages for `client_id` while it is away.
+    """A connection to a broker. Creating it connects, or raises a `BrokerError`.
 
-    On a durable connection, whatever `receive` returns must be acknowledged, in order. Until then
-    a broker may withhold its own answers too, so such a connection checks `settled` between
-    receives, where any other can simply wait with `settle`.
+    With `durable`, the broker keeps the subscriptions and the messages of `client_id` while it is
+    disconnected. Every message that `receive` returns must then be acknowledged, in order.
+
+    A broker may hold back its own confirmations until it has those acknowledgements. So a durable
+    connection should check `settled` between calls to `receive`. Any other can wait with `settle`.
     """
 
     def __init__(
@@ -85,7 +92,7 @@ class Connection:
         self.backlogged = False
         """Whether the last `receive` stopped at the size of a batch, with more to come."""
         self.waited = 0.0
-        """The seconds that it has spent with nothing to read."""
+        """The total seconds spent waiting with nothing to read."""
         self._window, self._retains = _WINDOW, True
         self._largest_packet: int | None = None
         self._asked: dict[int | None, Sequence[str]] = {}  # filters, by packet id
@@ -143,20 +150,23 @@ class Connection:
         self.close()
 
     def subscribe(self, *filters: str) -> None:
+        """Request subscriptions at QoS 1, without waiting for the broker to confirm them."""
         for some in _packets(filters):
             _, mid = self._client.subscribe([(each, 1) for each in some])
             self._awaited.add(mid)
             self._asked[mid] = some
 
     def unsubscribe(self, *filters: str) -> None:
+        """Request the end of subscriptions, without waiting for the broker to confirm it."""
         for some in _packets(filters):
             self._awaited.add(self._client.unsubscribe([*some])[1])
 
     def fits(self, message: Message) -> bool:
-        """Whether the broker takes a packet of its size. Only protocol 5 tells."""
+        """Return whether the message is within the broker's size limit. Only protocol 5 has one."""
         return self._largest_packet is None or _packet_size(message) <= self._largest_packet
 
     def publish(self, messages: Iterable[Message]) -> None:
+        """Send messages. This waits only when too many are unconfirmed; `settle` waits for all."""
         for message in messages:
             if self._largest_packet and not self.fits(message):
                 raise BrokerError(
@@ -178,10 +188,13 @@ class Connection:
         return not self._awaited and not self._failure
 
     def settle(self) -> None:
-        """Wait until it has. With nothing to wait for, this only keeps the line alive."""
+        """Wait until the broker has confirmed every subscription and message.
+
+        With nothing to wait for, this only keeps the connection alive.
+        """
         self._exchange(0)
         while not self.settled:
-            if not self._exchange(_PATIENCE):
+            if not self._exchange(_ANSWER_TIMEOUT):
                 self._failure = f"the broker at {self.broker} does not answer"
 
     def receive(self, timeout: float) -> list[Message]:
@@ -199,20 +212,21 @@ class Connection:
         return messages
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
+        """Tell the broker that these received messages need not be sent again."""
         if self._client.socket():
             receipts = (each.receipt for each in messages if each.receipt is not None)
             self._socket.send(b"".join(_PUBACK + receipt.to_bytes(2) for receipt in receipts))
             self._flush()
 
     def close(self) -> None:
-        """Leave cleanly, so that the broker does not publish the will."""
+        """Disconnect cleanly, so that the broker does not publish the will."""
         if self._client.socket():
             self._client.disconnect()
         self._selector.close()
         self._socket.close()
 
     def _exchange(self, timeout: float) -> bool:
-        """Wait for the socket, then read and write what it allows. False if it allowed nothing."""
+        """Wait for the socket, then read and write what it allows. Return False on a timeout."""
         client = self._client
         if self._failure or not client.socket():
             raise BrokerError(self._failure or f"lost the broker at {self.broker}")
@@ -241,13 +255,13 @@ class Connection:
         return bool(ready)
 
     def _flush(self) -> None:
-        """It never raises, so that what has been received is still applied."""
+        """Send what is buffered. This never raises, so that received messages are still applied."""
         if self._client.socket() and self._client.want_write():
             self._client.loop_write()
         try:
             self._socket.flush()
         except OSError:
-            self._socket.unsent.clear()  # and reading will find that the line is dead
+            self._socket.unsent.clear()  # the next read will find that the connection is dead
 
     def _on_connect(
         self, _: Client, __: Any, flags: ConnectFlags, code: ReasonCode, terms: Properties | None
@@ -270,7 +284,7 @@ class Connection:
 
     def _on_publish(self, _: Client, __: Any, mid: int, code: ReasonCode, ___: Any) -> None:
         self._awaited.discard(mid)
-        if code.is_failure:  # only protocol 5 tells
+        if code.is_failure:  # only protocol 5 reports this
             self._failure = f"the broker at {self.broker} refused a message: {code}"
 
     def _on_subscribe(
@@ -299,13 +313,19 @@ def _packets(filters: Sequence[str]) -> list[Sequence[str]]:
 
 
 def _packet_size(message: Message) -> int:
-    """In protocol 5, with no properties. The length of the rest is written seven bits a byte."""
+    """Return the bytes of the message's packet in protocol 5, with no properties.
+
+    The "remaining length" field takes one byte for every seven bits.
+    """
     rest = 3 + 2 * message.qos + len(message.topic.encode()) + len(message.payload)
     return 1 + (rest.bit_length() + 6) // 7 + rest
 
 
 def _session(broker: Broker, durable: bool) -> dict[str, Any]:
-    """In protocol 5 a session ends with its connection, unless it is given an expiry."""
+    """Return the session arguments for `connect`.
+
+    In protocol 5, a session ends with its connection unless it is given an expiry interval.
+    """
     if broker.version != 5:
         return {}
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]

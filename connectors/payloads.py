@@ -19,10 +19,12 @@ _VALUE_TYPES = {float, int, type(None)}
 
 
 class PayloadError(ValueError):
-    """Says what is wrong with a payload."""
+    """A payload cannot be read. The message says why."""
 
 
 class NoValueError(PayloadError):
+    """A message is well formed, but none of its `signals` has a finite value."""
+
     def __init__(self, message: str, signals: list[str]) -> None:
         super().__init__(message)
         self.signals = signals
@@ -38,11 +40,13 @@ class _Item(NamedTuple):
 
 
 def check_size(payload: bytes) -> None:
+    """Raise a PayloadError if the payload is larger than `LARGEST_PAYLOAD` bytes."""
     if len(payload) > LARGEST_PAYLOAD:
         raise PayloadError(f"the payload is larger than {LARGEST_PAYLOAD >> 20} MiB")
 
 
 def parse_json(payload: bytes) -> Any:
+    """Parse a JSON payload, which may begin with a byte-order mark, or raise a PayloadError."""
     check_size(payload)
     try:
         return pydantic_core.from_json(payload.removeprefix(b"\xef\xbb\xbf"))
@@ -53,7 +57,10 @@ def parse_json(payload: bytes) -> Any:
 
 
 def as_items(message: Any) -> list[dict[str, Any]]:
-    """An object, or a list of them."""
+    """Return a JSON object or a list of objects as a list.
+
+    Raise a PayloadError for anything else.
+    """
     items = message if isinstance(message, list) else [message]
     if len(items) > MOST_ITEMS:
         raise PayloadError(f"the message has more than {MOST_ITEMS:,} items")
@@ -66,9 +73,10 @@ def as_items(message: Any) -> list[dict[str, Any]]:
 def decode_samples(
     payload: bytes, signals: Collection[str], *, by_cycle: bool = False
 ) -> list[Samples]:
-    """The samples of the named signals, in runs that have the same fields. Others are ignored.
+    """Return the samples of the named signals, in runs that have the same fields.
 
-    With `by_cycle`, a `cycle` field numbers the samples and a block needs no `dt`.
+    Other fields are ignored. With `by_cycle`, a `cycle` field numbers the samples and a block needs
+    no `dt`.
 
     >>> (block,) = decode_samples(b'{"time": 60, "dt": 0.5, "stress": [81.2, null]}', ["stress"])
     >>> block.times, block.signals
@@ -87,7 +95,10 @@ def decode_samples(
 def decode_items(
     items: Sequence[dict[str, Any]], signals: Collection[str], *, by_cycle: bool
 ) -> list[Samples]:
-    """Items with the same fields are joined, and put in order of time."""
+    """Decode parsed samples and blocks.
+
+    Those with the same fields are joined and sorted by time.
+    """
     runs: dict[tuple[object, ...], list[_Item]] = {}
     for position, item in enumerate(items, start=1):
         try:
@@ -100,7 +111,7 @@ def decode_items(
 
 
 def encode_samples(samples: Samples) -> bytes:
-    """A message that decodes to `samples`: a block if they are evenly spaced, or else a list."""
+    """Return a payload that decodes to `samples`: a block if evenly spaced, or else a list."""
     columns: dict[str, list[Any]] = samples.as_data()["signals"]
     if samples.cycles is not None:
         columns["cycle"] = samples.cycles.tolist()
@@ -117,7 +128,10 @@ def encode_samples(samples: Samples) -> bytes:
 
 
 def _lone_sample(message: Any, signals: Collection[str]) -> Samples | None:
-    """A short cut for the commonest message: a time, and one sound value of every signal."""
+    """Decode the most common message quickly: a time, and one finite value of every signal.
+
+    Return None for any other message.
+    """
     if type(message) is not dict or "dt" in message or PRESENCE in signals:
         return None
     columns = {}
@@ -186,7 +200,7 @@ def _read_times(time: object, interval: float, count: int) -> NDArray[np.int64] 
 
 
 def _read_cycles(field: Any, count: int) -> list[int] | None:
-    """A number for each sample, or the first sample's."""
+    """Read the `cycle` field, which has a number for each sample or only for the first."""
     if field is None:
         return None
     numbers = field if isinstance(field, list) else [field]

@@ -18,7 +18,11 @@ _TICK = 0.1  # seconds of playing in one message, at most
 def play_samples(
     recording: Iterable[tuple[str, Samples]], bus: Connection, topics: Topics, speed: float | None
 ) -> int:
-    """Publish each asset's samples, `speed` times faster than recorded. Returns how many."""
+    """Publish each asset's samples, and return how many were published.
+
+    They are sent `speed` times faster than they were recorded, or without pauses if `speed` is
+    None.
+    """
     count = 0
     began, first = time.monotonic(), None
     for asset, samples in recording:

@@ -1,4 +1,4 @@
-"""Samples as every source delivers them, whether a message or a file."""
+"""`Samples`, the common form of sensor data from both messages and files."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 LAST_CYCLE = 2**53
 PRESENCE = "in service"
-"""The signal of a profile that reads none: any message or row has it, and it is always one."""
+"""The stand-in signal for a profile that reads none. Every message or row has it, with value 1."""
 RESERVED = "time", "timestamp", "dt", "cycle"
-"""These say when a sample was taken, and cannot name a signal."""
+"""The fields that say when a sample was taken. No signal can have one of these names."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,12 +40,12 @@ class Samples:
 
     @property
     def timeline(self) -> NDArray[np.int64]:
-        """The times, of samples that are known to have them."""
+        """The `times`, for a caller that knows that they are not None."""
         assert self.times is not None
         return self.times
 
     def as_data(self) -> dict[str, Any]:
-        """Plain data that is strict JSON."""
+        """Return the samples as plain data for strict JSON, with None for a non-finite value."""
         return {
             "signals": {
                 name: [value if math.isfinite(value) else None for value in values.tolist()]
@@ -57,6 +57,7 @@ class Samples:
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], interval: float = 0.0) -> "Samples":
+        """Rebuild samples from the result of `as_data`. `interval` is in microseconds."""
         times, cycles = (
             None if data[key] is None else np.array(data[key], np.int64)
             for key in ("times", "cycles")
@@ -66,7 +67,7 @@ class Samples:
 
     @classmethod
     def joined(cls, pieces: Sequence["Samples"]) -> "Samples":
-        """Of timed pieces with the same signals."""
+        """Concatenate pieces, which must all have times and the same signals."""
         numbers = [piece.cycles for piece in pieces if piece.cycles is not None]
         return cls(
             {
@@ -78,6 +79,7 @@ class Samples:
         )
 
     def in_order(self) -> "Samples":
+        """Return the samples sorted by time. Rows with equal times keep their order."""
         if self.times is None or len(self.times) == 1 or (self.times[1:] >= self.times[:-1]).all():
             return self
         return self[np.argsort(self.times, kind="stable")]

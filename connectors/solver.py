@@ -1,4 +1,4 @@
-"""A user's simulator, run in a process group of its own so that one that hangs can be ended."""
+"""Running a user's simulator in its own process group, so that it can be killed if it hangs."""
 
 import contextlib
 import json
@@ -20,11 +20,15 @@ class SolverError(Exception):
 
 
 class SolverClosedError(Exception):
-    """We ended the simulator ourselves, so its run says nothing about it."""
+    """The simulator was stopped by `close`, so the run does not count as a failure."""
 
 
 class Solver:
-    """`target` is "module:function" or a command's arguments. One thread calls; any may close."""
+    """A simulator in a child process. One thread calls it, and any thread may close it.
+
+    `target` is "module:function" or a command's arguments. It runs in `folder`, and each call may
+    take `timeout` seconds.
+    """
 
     def __init__(self, target: str | Sequence[str], folder: Path, timeout: float) -> None:
         self._target, self._folder, self._timeout = target, folder, timeout
@@ -49,6 +53,7 @@ class Solver:
         self._ask({"target": self._target, "folder": str(self._folder)}, _LOADING)
 
     def call(self, inputs: Mapping[str, float]) -> Any:
+        """Run the simulator once and return its result, or raise a SolverError."""
         self.start()
         return self._ask(inputs, self._timeout)
 
@@ -61,6 +66,7 @@ class Solver:
                 pass  # closes the pipes, and waits
 
     def close(self) -> None:
+        """Kill the process for good. A running call and any later one raise SolverClosedError."""
         self._closed = True
         self._kill()
 

@@ -1,6 +1,6 @@
 """The process that runs a user's simulator for `Solver`. Requests and replies are lines of JSON.
 
-It imports only the standard library, and takes its whole group along when its parent is gone.
+It imports only the standard library. When its parent is gone, it kills its whole process group.
 """
 
 import importlib
@@ -23,10 +23,11 @@ _TAIL = 65_536  # bytes of a command's output that are read
 
 
 class CommandError(Exception):
-    pass
+    """The simulator cannot be found, or its command failed."""
 
 
 def load(target: str | list[str], folder: str) -> Callable[..., Any]:
+    """Change to `folder`, and return a function that runs the simulator that `target` names."""
     os.chdir(folder)
     if isinstance(target, list):
         if shutil.which(target[0]) is None:
@@ -44,7 +45,10 @@ def load(target: str | list[str], folder: str) -> Callable[..., Any]:
 
 
 def run_command(arguments: list[str], /, **inputs: float) -> Any:
-    """The inputs fill each {name} and are JSON on standard input. The last line is the result."""
+    """Run a command, and return the last line of its output, parsed as JSON if possible.
+
+    The inputs replace each {name} in the arguments, and are also sent as JSON on standard input.
+    """
 
     def fill(match: re.Match[str]) -> str:
         return repr(inputs[match[1]]) if match[1] in inputs else match[0]
@@ -64,18 +68,22 @@ def run_command(arguments: list[str], /, **inputs: float) -> Any:
 
 
 def last_line(file: IO[bytes]) -> str:
+    """Return the last line of the file that is not blank."""
     file.seek(max(file.seek(0, os.SEEK_END) - _TAIL, 0))
     return file.read().decode(errors="replace").strip().rpartition("\n")[2].strip()
 
 
 def listen(lines: Iterable[str], requests: "queue.Queue[Any]") -> None:
+    """Queue the parent's requests. When its pipe closes, kill this process group."""
     for line in lines:
         requests.put(json.loads(line))
     os.killpg(0, signal.SIGKILL)
 
 
 def main() -> None:
-    # The pipes move aside, so that nothing the simulator reads or prints can disturb them.
+    """Load the simulator that the first request names, and run it for each later request."""
+    # Move the pipes to other descriptors, so that the simulator's own input and output cannot
+    # disturb them.
     lines, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
     for descriptor in 0, 1:
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)

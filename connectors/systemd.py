@@ -6,6 +6,7 @@ import socket
 
 
 def notify(*assignments: str) -> None:
+    """Send assignments such as "READY=1" to systemd. This never blocks, and ignores errors."""
     address = os.environ.get("NOTIFY_SOCKET")
     if address:
         address = "\0" + address[1:] if address.startswith("@") else address

@@ -1,4 +1,4 @@
-"""Instants as whole microseconds of Unix time, which add and compare exactly."""
+"""Times as whole microseconds of Unix time, which can be added and compared exactly."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -14,11 +14,12 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def now() -> int:
+    """Return the current time in microseconds of Unix time."""
     return time_ns() // 1000
 
 
 def parse_time(value: object) -> int:
-    """An RFC 3339 time (UTC if it names no zone), or a Unix time.
+    """Convert an RFC 3339 time (UTC if it names no zone) or a Unix time to microseconds.
 
     >>> parse_time("2026-03-01T13:00:00+01:00") == parse_time(1772366400) == 1772366400 * SECOND
     True
@@ -41,13 +42,17 @@ def parse_time(value: object) -> int:
 
 
 def unix_unit(value: float) -> float:
-    """Microseconds in a Unix time's unit. Since 1973, its size tells s, ms, us and ns apart."""
+    """Return the microseconds in one unit of a Unix time.
+
+    For any time after 1973, the size of the number shows whether it is in s, ms, us or ns.
+    """
     size = abs(value)
     return 1e6 if size < 1e11 else 1e3 if size < 1e14 else 1.0 if size < 1e17 else 1e-3
 
 
 def format_time(time: int) -> str:
-    """
+    """Format microseconds of Unix time as an RFC 3339 time in UTC.
+
     >>> format_time(1772366400 * SECOND), format_time(1772366400_250_000)
     ('2026-03-01T12:00:00Z', '2026-03-01T12:00:00.250000Z')
     """

@@ -1,4 +1,4 @@
-"""The topic tree."""
+"""The names of the daemon's MQTT topics, and topic filters."""
 
 import itertools
 import re
@@ -12,7 +12,8 @@ _NAMED = re.compile(r"\{\w+\}")
 
 @dataclass(frozen=True)
 class Topics:
-    """
+    """The names of the daemon's topics under one prefix.
+
     >>> Topics("plant/twin").of("fan-1", "samples")
     'plant/twin/fan-1/samples'
     >>> Topics.split("plant/twin/fan-1/samples")
@@ -22,26 +23,29 @@ class Topics:
     prefix: str
 
     def of(self, asset: str, channel: str) -> str:
+        """Return the topic of one of an asset's channels."""
         return f"{self.prefix}/{asset}/{channel}"
 
     def of_every_asset(self, channel: str) -> str:
+        """Return the filter that matches this channel of every asset."""
         return self.of("+", channel)
 
     def of_assembly(self, kind: str, name: str) -> str:
-        """The decision of one of the "groups" or "lines"."""
+        """Return the topic of a group's or a line's decision. `kind` is "groups" or "lines"."""
         return f"{self.prefix}/_{kind}/{name}/decision"
 
     def of_daemon(self, client_id: str) -> str:
+        """Return the topic on which a daemon says whether it is online."""
         return self.of("_daemon", client_id)
 
     @property
     def of_shards(self) -> str:
-        """Under this, a cluster passes messages on to its shards."""
+        """The prefix of the topics on which a cluster forwards messages to its shards."""
         return f"{self.prefix}/_shards/"
 
     @staticmethod
     def split(topic: str) -> tuple[str, str, str]:
-        """The prefix, the asset and the channel."""
+        """Split a topic into the prefix, the asset and the channel."""
         rest, _, channel = topic.rpartition("/")
         prefix, _, asset = rest.rpartition("/")
         return prefix, asset, channel
@@ -69,6 +73,7 @@ class Pattern:
         self.filter = "/".join("+" if _NAMED.fullmatch(level) else level for level in self._levels)
 
     def match(self, topic: str) -> dict[str, str] | None:
+        """Return the text of each named level, or None if the topic does not match."""
         if not topic_matches_sub(self.filter, topic):
             return None
         pairs = zip(self._levels, topic.split("/"), strict=False)
@@ -76,7 +81,9 @@ class Pattern:
 
 
 def disjoint(filters: Iterable[str]) -> list[str]:
-    """Filters that cover these and share no topic. A broker may send a copy for each that matches.
+    """Return filters that match all that these do, and of which no two overlap.
+
+    This matters because a broker may send one copy of a message for each filter that matches it.
 
     >>> disjoint(["a/+/x", "a/b/+", "a/+/x/y", "c/#", "c", "c/d/e"])
     ['a/+/+', 'a/+/x/y', 'c/#']
@@ -89,7 +96,7 @@ def disjoint(filters: Iterable[str]) -> list[str]:
 
 
 def _cover(first: str, second: str) -> str | None:
-    """The narrowest filter that matches all that either does, if they overlap."""
+    """Return the narrowest filter that covers both filters, or None if they do not overlap."""
     if first.startswith("$") != second.startswith("$"):
         return None  # a wildcard does not match a first level that begins with $
     levels: list[str] = []

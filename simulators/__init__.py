@@ -1,1 +1,4 @@
-"""Equipment with a known true life, independent of the twin that is judged against it."""
+"""Simulated equipment whose true life is known.
+
+It shares no code with `twin`, so that it can be used to check the twin's forecasts.
+"""

@@ -15,23 +15,26 @@ STAGES = (5.0, 5.0, 17.0), (15.0, 15.0, 27.0), (25.0, 25.0, 37.0)  # deviations
 
 
 class Blisk:
-    """The true damage comes from solving every mission."""
+    """A bladed disc that flies one mission per cycle.
+
+    Each mission is solved for the true damage.
+    """
 
     unit = "cycle"
 
     def __init__(self, seed: np.random.SeedSequence) -> None:
-        self._material, self._operator = map(np.random.default_rng, seed.spawn(2))
+        self._material_rng, self._mission_rng = map(np.random.default_rng, seed.spawn(2))
         self.missions = 0
         self.renew()
 
     def renew(self) -> None:
-        self.part = Part(capacity=self._material.lognormal(0, SCATTER), scatter=SCATTER)
+        self.part = Part(capacity=self._material_rng.lognormal(0, SCATTER), scatter=SCATTER)
 
     def fly(self) -> dict[str, float]:
-        """One mission's operating point."""
+        """Fly one mission, add its damage to the part, and return its operating point."""
         stage = STAGES[min(self.missions // MISSIONS_PER_STAGE, len(STAGES) - 1)]
         point = dict(
-            zip(INPUTS, self._operator.normal(MEANS, stage).round(2).tolist(), strict=True)
+            zip(INPUTS, self._mission_rng.normal(MEANS, stage).round(2).tolist(), strict=True)
         )
         self.missions += 1
         self.part.age += 1
@@ -43,5 +46,6 @@ class Blisk:
 
 
 def blisks(count: int, seed: int) -> dict[str, Blisk]:
+    """Return `count` blisks by asset id: "blisk-1", "blisk-2" and so on."""
     seeds = np.random.SeedSequence([seed, 1]).spawn(count)
     return {f"blisk-{at + 1}": Blisk(seeds[at]) for at in range(count)}

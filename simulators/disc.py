@@ -1,7 +1,7 @@
-"""A bladed disc under rotation and a radial temperature field, by finite elements.
+"""A finite-element model of a bladed disc under rotation and a radial temperature field.
 
-The disc is thin and of even thickness, so it is in plane stress. Units are SI, and stresses in MPa.
-`solve` has the shape that a mission model asks of a simulator.
+The disc is thin and of even thickness, so it is in plane stress. Units are SI, except that stresses
+are in MPa. `solve` can be used as the simulator of a mission model.
 """
 
 import numpy as np
@@ -22,16 +22,21 @@ _ELASTICITY = MODULUS / (1 - POISSON**2) * np.array([[1, POISSON], [POISSON, 1]]
 
 
 def temperature(radius: NDArray[np.float64], root: float, tip: float) -> NDArray[np.float64]:
+    """Return the temperature in K at each radius, from `root` at the bore to `tip` at the rim."""
     m = PROFILE_EXPONENT
     return root + (tip - root) * (radius**m - BORE**m) / (RIM**m - BORE**m)
 
 
 def thermal_strain(kelvin: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the free thermal strain at each temperature, relative to room temperature."""
     return (_EXPANSION + _EXPANSION_RISE * (kelvin - _ROOM)) * (kelvin - _ROOM)
 
 
 def bore_stress(speed: float, root: float, tip: float, elements: int = _ELEMENTS) -> float:
-    """The hoop stress at the bore, where it is highest. The elements are quadratic."""
+    """Return the hoop stress in MPa at the bore, where it is highest.
+
+    `speed` is in rad/s, and the temperatures are in K. The elements are quadratic.
+    """
     edges = np.geomspace(BORE, RIM, elements + 1)
     half = np.diff(edges)[:, None] / 2
     local, weights = np.polynomial.legendre.leggauss(3)
@@ -60,7 +65,7 @@ def bore_stress(speed: float, root: float, tip: float, elements: int = _ELEMENTS
 
 
 def cycles_to_failure(strain_amplitude: float, mean_stress: float) -> float:
-    """Manson-Coffin with Morrow's correction, by bisection."""
+    """Solve the Manson-Coffin equation with Morrow's mean-stress correction, by bisection."""
     low, high = 0.0, 20.0  # decades of reversals
     for _ in range(50):
         middle = (low + high) / 2
@@ -71,7 +76,10 @@ def cycles_to_failure(strain_amplitude: float, mean_stress: float) -> float:
 
 
 def solve(speed: float, root_temperature: float, tip_temperature: float) -> dict[str, float]:
-    """One mission: a cycle from rest to this operating point and back."""
+    """Return the life, strain amplitude and mean stress for missions at this operating point.
+
+    A mission is one cycle from rest to the operating point and back.
+    """
     peak = bore_stress(speed, root_temperature, tip_temperature)
     strain_amplitude, mean_stress = peak / MODULUS / 2, peak / 2
     life = cycles_to_failure(strain_amplitude, mean_stress)

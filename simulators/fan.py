@@ -1,7 +1,7 @@
-"""A variable-speed fan's shaft: the plant's load drives its speed, and speed drives its stress.
+"""A variable-speed fan's shaft. The plant's load sets its speed, and the speed sets its stress.
 
-Bending is slowed to a cycle every few minutes and made correspondingly more severe, so that a life
-of some hundreds of hours takes a few tens of thousands of samples.
+Bending is slowed to one cycle every few minutes and is made correspondingly more severe. So a life
+of some hundreds of hours takes only a few tens of thousands of samples.
 """
 
 import math
@@ -26,7 +26,7 @@ _PERSISTENCE, _WANDER, _DAILY_SWING = 0.8, 0.04, 0.03  # of the load, from hour 
 
 
 class Shaft(Part):
-    """Its age is in hours."""
+    """A fan's shaft, which takes fatigue damage. Its age is in hours."""
 
     def __init__(self, capacity: float) -> None:
         super().__init__(capacity, scatter=SCATTER)
@@ -35,7 +35,7 @@ class Shaft(Part):
         self._open_points: list[float] = []
 
     def apply_stress(self, stress: NDArray[np.float64]) -> int:
-        """Take the stresses, and return how many it lasted for."""
+        """Add the damage of these stress samples, in MPa. Return how many the shaft lasted for."""
         before = self.damage
         history = [*self._open_points, *stress.tolist()]
         still_open, open_damage = set(), 0.0
@@ -59,7 +59,7 @@ class Shaft(Part):
 
 
 class Fan:
-    """A place in the plant. It keeps its `duty`, the mean share of full load, from part to part."""
+    """A fan whose shaft can be replaced. `duty` is its mean share of full load, for every shaft."""
 
     unit = "h"
 
@@ -70,17 +70,19 @@ class Fan:
         sensors: Sequence[str] = ("speed", "stress"),
     ) -> None:
         self.duty, self._sensors = duty, sensors
-        self._material, self._weather, self._casing = map(np.random.default_rng, seed.spawn(3))
-        self._hour = int(self._weather.integers(24))
-        self._wander = self._weather.normal(0, _WANDER)
+        self._material_rng, self._load_rng, self._vibration_rng = map(
+            np.random.default_rng, seed.spawn(3)
+        )
+        self._hour = int(self._load_rng.integers(24))
+        self._wander = self._load_rng.normal(0, _WANDER)
         self._phase = 0.0
         self.renew()
 
     def renew(self) -> None:
-        self.part = Shaft(capacity=self._material.lognormal(0, SCATTER))
+        self.part = Shaft(capacity=self._material_rng.lognormal(0, SCATTER))
 
     def run_hour(self) -> Readings:
-        rng = self._weather
+        rng = self._load_rng
         self._hour += 1
         self._wander *= _PERSISTENCE
         self._wander += rng.normal(0, _WANDER * math.sqrt(1 - _PERSISTENCE**2))
@@ -98,20 +100,20 @@ class Fan:
         signals = {
             "speed": (_RATED_SPEED * share).round(1),
             "stress": gauge.round(2),
-            "vibration": self._casing.normal(shaking, _VIBRATION_NOISE).round(3),
+            "vibration": self._vibration_rng.normal(shaking, _VIBRATION_NOISE).round(3),
         }
         readings = {name: signals[name][:lasted].tolist() for name in self._sensors}
         return {"dt": 3600 / SAMPLES_PER_HOUR, **readings}
 
 
 def fans(count: int, seed: int) -> dict[str, Fan]:
-    """Fans whose duties are spread evenly from light to heavy."""
+    """Return `count` fans by asset id, with duties spread evenly from light to heavy."""
     seeds = np.random.SeedSequence(seed).spawn(count)
     return {f"fan-{at + 1}": Fan(duty, seeds[at]) for at, duty in enumerate(_duties(count))}
 
 
 def blowers(count: int, seed: int, *, gauged: bool = False) -> dict[str, Fan]:
-    """Like fans, but with a vibration sensor on the casing, and a stress gauge only for a test."""
+    """Return `count` fans that measure casing vibration. Only with `gauged` is stress measured."""
     seeds = np.random.SeedSequence([seed, 3]).spawn(count)
     sensors = ["speed", "vibration", "stress"] if gauged else ["speed", "vibration"]
     return {f"blower-{at + 1}": Fan(x, seeds[at], sensors) for at, x in enumerate(_duties(count))}

@@ -1,4 +1,4 @@
-"""What a plant asks of each kind of equipment."""
+"""The interface that every kind of simulated equipment provides."""
 
 import math
 from collections.abc import Callable
@@ -9,48 +9,56 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 Readings: TypeAlias = dict[str, Any]
-"""The fields of a block of samples, but for its time."""
+"""The fields of a message with a block of samples, except for its time."""
 
 
 @dataclass
 class Part:
-    """Its capacity and its damage are the truth that no sensor reports."""
+    """The true condition of a part. It fails when its damage reaches its capacity."""
 
     capacity: float
     damage: float = 0.0
     age: float = 0.0
     scatter: float = 0.0
-    """Of ln(capacity), where that is drawn at random about a median of one."""
+    """The standard deviation of ln(capacity), if the capacity is random with a median of one."""
 
     @property
     def broken(self) -> bool:
+        """Whether the part has failed."""
         return self.damage >= self.capacity
 
     def repair(self, rng: np.random.Generator) -> None:
-        """It goes on like any part that has lasted until the damage at which this one failed."""
+        """Make a minimal repair: keep the damage, and draw a new capacity above the old one.
+
+        The part then behaves like any other that has survived to this damage.
+        """
         scores = NormalDist(0, self.scatter)
         survival = scores.cdf(-math.log(self.capacity)) * (1 - rng.random())
         self.capacity = math.exp(-scores.inv_cdf(survival)) if survival else math.inf
 
 
 class Machine(Protocol):
+    """A simulated asset that holds one replaceable part."""
+
     @property
     def unit(self) -> str:
-        """Of its part's age."""
+        """The time unit of the part's age."""
 
     @property
-    def part(self) -> Part: ...
+    def part(self) -> Part:
+        """The part that is installed now."""
 
-    def renew(self) -> None: ...
+    def renew(self) -> None:
+        """Replace the part with a new one."""
 
     def run_hour(self) -> Readings:
-        """What the sensors saw, up to the moment of failure if there was one."""
+        """Run for one hour, or until the part fails, and return the sensors' readings."""
 
 
 def run_cycles(
     cycle: Callable[[], dict[str, float]], part: Part, first: int, count: int
 ) -> Readings:
-    """An hour of that many cycles, numbered from `first`, or as many as the part lasts."""
+    """Run an hour of `count` cycles, or until the part fails. They are numbered from `first`."""
     rows = [cycle()]
     while len(rows) < count and not part.broken:
         rows.append(cycle())

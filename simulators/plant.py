@@ -1,4 +1,4 @@
-"""Machines at work, and a crew that does as the twin says. It speaks the daemon's JSON."""
+"""Running machines, with a crew that follows the twin's decisions. It uses the daemon's JSON."""
 
 import json
 import math
@@ -10,17 +10,19 @@ from simulators.machine import Machine, Part
 
 HOUR = 3600 * SECOND
 LEAD_TIME = 48 * HOUR
-"""Of a spare."""
+"""The time from the order of a spare to its arrival, in microseconds."""
 
 
 class Report(NamedTuple):
+    """A message from the plant to the daemon, on the channel "samples" or "events"."""
+
     asset: str
     channel: str
     payload: bytes
 
 
 class Renewal(NamedTuple):
-    """The end of a part, with the truth about it."""
+    """The record of a part's replacement or failure, with the part's true condition."""
 
     asset: str
     event: str
@@ -28,13 +30,14 @@ class Renewal(NamedTuple):
     unit: str
     time: int
     spare_came: int | None
-    """When its spare arrived, or will, if one was ordered."""
+    """When the spare arrived or will arrive, or None if none was ordered."""
 
 
 class Plant:
-    """The crew works on the hour. It also renews, at once, any part that breaks.
+    """Machines and their maintenance crew. Times are in microseconds of Unix time.
 
-    It orders spares as it is told, but finds a part elsewhere if it needs one sooner.
+    The crew works at the start of each hour. It replaces the parts that are due, and any that have
+    broken. It orders spares when it is told to, but gets a part elsewhere if it needs one sooner.
     """
 
     def __init__(self, machines: Mapping[str, Machine], start: int) -> None:
@@ -42,7 +45,7 @@ class Plant:
         self.time = start
         self.renewals: list[Renewal] = []
         self.states: dict[str, Mapping[str, Any]] = {}
-        """What the crew last heard of each asset."""
+        """The last state that the crew has received for each asset."""
         self._installed: dict[str, int] = {}
         self._replaced: dict[str, int] = {}  # the number of the last life that the crew ended
         self._orders: dict[str, int] = {}
@@ -50,7 +53,7 @@ class Plant:
         self._spares: dict[str, int] = {}
 
     def receive_state(self, state: Mapping[str, Any]) -> None:
-        """Take an order from a twin's state, unless it is about a part that is already gone."""
+        """Plan the work that a twin's state asks for, unless it is about a part that is gone."""
         asset, decision = state["asset"], state["decision"]
         if asset not in self._installed:
             return
@@ -61,18 +64,24 @@ class Plant:
             self._wanted.add(asset)
 
     def receive_group_decision(self, decision: Mapping[str, Any]) -> None:
+        """Plan to replace the members that a group's decision says to renew."""
         for asset in decision["renew"]:
             if asset in self._installed:
                 self._plan(asset, decision["members"][asset], decision["replace_at"])
 
     def _plan(self, asset: str, basis: Mapping[str, Any], due: str | None) -> None:
-        """A new part's first samples can overtake the event, and get the old part's verdict."""
+        """Plan a replacement, unless the decision is about the previous part.
+
+        That can happen when a new part's first samples reach the twin before the renewal event
+        does.
+        """
         gone = basis["life"] == self._replaced.get(asset)
         if parse_time(basis["time"]) > self._installed[asset] and not gone:
             time = parse_time(due or basis["time"])
             self._orders[asset] = min(time, self._orders.get(asset, time))
 
     def run_hour(self) -> Iterator[Report]:
+        """Do the crew's work, run every machine for an hour, and yield the messages to send."""
         for asset, machine in self.machines.items():
             if asset in self._wanted and asset not in self._spares:
                 self._spares[asset] = self.time + LEAD_TIME

@@ -1,4 +1,4 @@
-"""Playing a plant onto a broker, on accelerated time."""
+"""Running a plant faster than real time, and publishing its messages to a broker."""
 
 import json
 import time
@@ -9,18 +9,21 @@ from connectors.times import parse_time
 from connectors.topics import Topics
 from simulators.plant import HOUR, Plant
 
-_LONGEST_LEAD = 6 * HOUR  # over the twin, whose orders would otherwise come too late to obey
-_PATIENCE = 2.0  # seconds to wait for a twin that has fallen behind
+# The plant runs at most this far ahead of the twin, or the twin's orders would come too late.
+_LONGEST_LEAD = 6 * HOUR
+_CATCH_UP_TIMEOUT = 2.0  # seconds to wait for a twin that has fallen behind
 
 
 def play(plant: Plant, bus: Connection, topics: Topics, speed: float) -> Iterator[None]:
-    """Run the plant `speed` times faster than life, without end.
+    """Run the plant `speed` times faster than real time, without end.
 
-    Yields every hour and several times a second, so that the caller can look or stop.
+    It yields after every simulated hour and several times a second, so that the caller can inspect
+    the plant or stop.
 
-    The plant starts no earlier than the twins' last state, since they would take that for a repeat.
+    The plant starts after the time of the twins' last states, because they would take earlier
+    samples for repeats.
     """
-    heard: dict[str, int] = {}
+    state_times: dict[str, int] = {}
 
     def listen(seconds: float) -> bool:
         messages = bus.receive(seconds)
@@ -30,7 +33,7 @@ def play(plant: Plant, bus: Connection, topics: Topics, speed: float) -> Iterato
                 if "renew" in state:
                     plant.receive_group_decision(state)
                     continue
-                heard[state["asset"]] = parse_time(state["time"])
+                state_times[state["asset"]] = parse_time(state["time"])
                 plant.receive_state(state)
             except (ValueError, LookupError, TypeError):
                 continue  # someone else's message, or a cleared topic
@@ -42,8 +45,8 @@ def play(plant: Plant, bus: Connection, topics: Topics, speed: float) -> Iterato
     bus.settle()
     while listen(0.3):
         pass
-    plant.time = max([plant.time, *(last + 2 * HOUR for last in heard.values())])
-    heard.clear()
+    plant.time = max([plant.time, *(last + 2 * HOUR for last in state_times.values())])
+    state_times.clear()
 
     next_hour = time.monotonic()
     while True:
@@ -58,6 +61,6 @@ def play(plant: Plant, bus: Connection, topics: Topics, speed: float) -> Iterato
             yield
             if time.monotonic() >= next_hour:
                 break
-        while heard and min(heard.values()) < plant.time - _LONGEST_LEAD:
-            if not listen(_PATIENCE):
-                heard.clear()
+        while state_times and min(state_times.values()) < plant.time - _LONGEST_LEAD:
+            if not listen(_CATCH_UP_TIMEOUT):
+                state_times.clear()

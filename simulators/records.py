@@ -1,4 +1,4 @@
-"""Machines run to failure, and the samples or the table that their sensors would have left."""
+"""Running machines to failure, and recording their sensors as samples or as a CSV table."""
 
 import csv
 import itertools
@@ -15,7 +15,7 @@ _START = 1_767_225_600  # the beginning of 2026, in Unix time
 
 
 def hours_of(machine: Machine) -> Iterator[Samples]:
-    """An hour at a time, for as long as the part now in it is sound."""
+    """Yield the machine's samples an hour at a time, until its current part fails."""
     for hour in itertools.count():
         if machine.part.broken:
             return
@@ -28,11 +28,12 @@ def hours_of(machine: Machine) -> Iterator[Samples]:
 
 
 def life_of(machine: Machine) -> Samples:
+    """Run the machine until its current part fails, and return all its samples."""
     return Samples.joined([*hours_of(machine)])
 
 
 def write_records(machines: Mapping[str, Machine], file: TextIO) -> int:
-    """Returns the number of rows."""
+    """Run each machine to failure, write the samples as CSV, and return the number of rows."""
     writer, count = csv.writer(file, lineterminator="\n"), 0
     for asset, machine in machines.items():
         samples = life_of(machine)

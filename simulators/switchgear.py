@@ -5,13 +5,13 @@ import numpy as np
 from simulators.machine import Part, Readings
 
 SAMPLES_PER_HOUR = 4
-SHAPE, SCALE, WEAR_LIMIT = 0.25, 0.15, 15.0  # an hour, and mm
-SHOCK_RATE, SHOCK_MEAN, SHOCK_DEVIATION = 0.01, 20.0, 4.0  # an hour, and kA
+SHAPE, SCALE, WEAR_LIMIT = 0.25, 0.15, 15.0  # per hour, mm, mm
+SHOCK_RATE, SHOCK_MEAN, SHOCK_DEVIATION = 0.01, 20.0, 4.0  # per hour, kA, kA
 SHOCK_LIMIT, RECOVERY = 34.0, 0.3  # kA, and hours
 
 
 class Breaker:
-    """The damage of its part is the wear."""
+    """A circuit breaker. The damage of its part is the contact wear in mm."""
 
     unit = "h"
 
@@ -42,5 +42,6 @@ class Breaker:
 
 
 def breakers(count: int, seed: int) -> dict[str, Breaker]:
+    """Return `count` breakers by asset id: "breaker-1", "breaker-2" and so on."""
     seeds = np.random.SeedSequence([seed, 4]).spawn(count)
     return {f"breaker-{at + 1}": Breaker(seeds[at]) for at in range(count)}

@@ -8,30 +8,33 @@ PASSES_PER_HOUR = 2
 WEAR_LIMIT = 0.3  # mm of flank wear, the usual end of a tool's life
 
 _FEEDS = 0.08, 0.16  # mm a tooth, for finishing and roughing
-_RUN_IN, _STEADY = 0.05, 4e-4  # mm: in all at first, and then in a pass at the mean feed
+_RUN_IN, _STEADY = 0.05, 4e-4  # mm: the total run-in wear, and the wear per pass at the mean feed
 _COATING = 0.15  # mm of wear, past which it speeds up
 _FORCE = 1500.0  # N, of a sharp tool at a feed of 1 mm
 
 
 class Tool:
-    """The damage of its part is the wear."""
+    """A milling cutter.
+
+    The damage of its part is the flank wear in mm. `pace` scales the wear rate.
+    """
 
     unit = "cycle"
 
     def __init__(self, seed: np.random.SeedSequence, pace: float = 1.0) -> None:
         self._median_pace = pace
-        self._material, self._work = map(np.random.default_rng, seed.spawn(2))
+        self._material_rng, self._cutting_rng = map(np.random.default_rng, seed.spawn(2))
         self.passes = 0
         self.renew()
 
     def renew(self) -> None:
         self.part = Part(capacity=WEAR_LIMIT)
-        self._pace = self._median_pace * self._material.lognormal(0, 0.25)
-        self._edge = self._material.normal(1, 0.015)
+        self._pace = self._median_pace * self._material_rng.lognormal(0, 0.25)
+        self._edge = self._material_rng.normal(1, 0.015)
 
     def cut(self) -> dict[str, float]:
-        """One pass."""
-        rng, part = self._work, self.part
+        """Make one pass, add its wear to the part, and return the sensors' readings."""
+        rng, part = self._cutting_rng, self.part
         feed, hardness = float(rng.choice(_FEEDS)), rng.normal(1, 0.02)
         bare = max(part.damage / _COATING - 1, 0)
         steady = _STEADY * self._pace * feed / np.mean(_FEEDS) * (1 + 5 * bare)
@@ -47,5 +50,6 @@ class Tool:
 
 
 def tools(count: int, seed: int) -> dict[str, Tool]:
+    """Return `count` cutters by asset id: "tool-1", "tool-2" and so on."""
     seeds = np.random.SeedSequence([seed, 2]).spawn(count)
     return {f"tool-{at + 1}": Tool(seeds[at]) for at in range(count)}

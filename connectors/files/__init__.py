@@ -1,1 +1,1 @@
-"""Data files as people save them, read in bounded memory."""
+"""Reading data files in the forms in which people save them, with bounded memory."""

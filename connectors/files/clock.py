@@ -1,4 +1,4 @@
-"""Cells as times."""
+"""Reading the cells of a table's time column."""
 
 import re
 import warnings
@@ -35,15 +35,21 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
 
 
 def looks_like_date(cell: str) -> bool:
+    """Return whether the cell begins with a date in one of the common forms."""
     return _DATE.match(cell.strip()) is not None and not (looks_numeric(cell) and cell[-4] == ".")
 
 
 def looks_like_time_of_day(cell: str) -> bool:
+    """Return whether the cell is only a time of day, such as "14:30" or "2:30:05 pm"."""
     return _TIME_OF_DAY.fullmatch(cell.strip()) is not None
 
 
 class TimeColumnReader:
-    """Reads a time column. Its first cells settle the format, unless the user has."""
+    """Reads a time column.
+
+    Unless `time_format` is given, the first cells decide the format. `after` is the time at which
+    the previous file ended.
+    """
 
     def __init__(
         self, heading: str, time_format: str | None, decimal: str, zone: str | None, after: float
@@ -63,7 +69,10 @@ class TimeColumnReader:
         self._heading, self._format, self._decimal = heading, time_format, decimal
 
     def read(self, cells: Sequence[str]) -> NDArray[np.int64]:
-        """Microseconds of Unix time. A date that names no zone is in the one given, or UTC."""
+        """Return the times in microseconds of Unix time.
+
+        A date without a time zone is taken to be in the reader's zone, or else in UTC.
+        """
         self._format = self._format or self._guess_format(cells)
         if self._format in _UNITS:
             numbers = read_numbers(cells, self._decimal)
@@ -85,7 +94,11 @@ class TimeColumnReader:
         return np.rint(times).astype(np.int64)
 
     def _from_local(self, local: NDArray[np.float64]) -> NDArray[np.float64]:
-        """In the hour that autumn repeats, a row that would be late is of the second pass."""
+        """Convert local times to UTC.
+
+        One hour occurs twice when summer time ends. A row in that hour is put in the second one if
+        it would otherwise be earlier than the row before it.
+        """
         import pandas as pd
 
         dates = pd.to_datetime(local, unit="us")
@@ -119,7 +132,10 @@ class TimeColumnReader:
 
 
 def _guess_unit(numbers: NDArray[np.float64]) -> str:
-    """Of numbers under a heading that names no unit: Unix time, unless they could be otherwise."""
+    """Guess the unit of numbers whose heading names none, by taking them as Unix times.
+
+    Raise a FileError if they could also be dates.
+    """
     first = numbers[0]
     if 19e6 < first < 21e6 or 19e10 < first < 21e10 or 19e12 < first < 21e12:
         raise FileError(
@@ -150,7 +166,7 @@ def _guess_date_format(cells: Sequence[str]) -> str:
     if not best:
         raise CellError(0, f"cannot tell how {first!r:.40} is written; give --time-format")
     readings = {guess: _dates(cells, guess) for guess in best}
-    # A record that runs through midnight leaps by a month in the wrong reading.
+    # If day and month are swapped, a record that passes midnight seems to jump by a month.
     leaps = sorted(
         (np.abs(np.diff(times)).max(initial=0), guess) for guess, times in readings.items()
     )
@@ -165,7 +181,10 @@ def _guess_date_format(cells: Sequence[str]) -> str:
 
 
 def _dates(cells: Sequence[str], pattern: str) -> NDArray[np.float64]:
-    """NaN where the pattern does not fit. A float holds every microsecond of two centuries."""
+    """Parse dates into microseconds, with NaN where the pattern does not fit.
+
+    A float can hold every microsecond of two centuries exactly.
+    """
     import pandas as pd  # large, and only dates need it
 
     texts = [cell.strip() for cell in cells]

@@ -1,4 +1,4 @@
-"""Which column of a table plays which part."""
+"""Deciding which columns of a table hold the time, the asset, the cycle and the signals."""
 
 import re
 from collections.abc import Sequence
@@ -20,16 +20,20 @@ _NUMBERED = re.compile(r"column_([1-9]\d*)")
 
 @dataclass(frozen=True)
 class Columns:
+    """The position of each column that is used, counted from zero."""
+
     signals: dict[str, int]
-    """Those of the signals asked for that the table has."""
+    """The column of each requested signal that the table has."""
     time: tuple[int, ...]
-    """No column, one, or a date and a time of day."""
+    """No column, one column, or two: a date and a time of day."""
     asset: int | None
     cycle: int | None
     event: int | None
 
 
 def assign_columns(layout: Layout, signals: Sequence[str], options: FileOptions) -> Columns:
+    """Find the columns from the user's options, their names and their contents."""
+
     def chosen(flag: str, name: str) -> int:
         column = layout.find(name)
         numbered = layout.by_number and name.isdecimal()
@@ -61,7 +65,7 @@ def assign_columns(layout: Layout, signals: Sequence[str], options: FileOptions)
 
 
 def unassigned_numeric_columns(layout: Layout, options: FileOptions) -> list[str]:
-    """The names of the columns of numbers that play no other part."""
+    """Return the names of the numeric columns that have no other role."""
     columns = assign_columns(layout, [*options.columns], replace(options, rate=None))
     taken = {columns.asset, columns.cycle, columns.event, *columns.time, *columns.signals.values()}
     names = layout.names or [f"column_{at + 1}" for at in range(layout.width)]
@@ -73,12 +77,16 @@ def unassigned_numeric_columns(layout: Layout, options: FileOptions) -> list[str
 
 
 def mostly_numbers(cells: Sequence[str]) -> bool:
-    """So a stray word or a unit is an error with its line, not a column silently left out."""
+    """Return whether at least half of the cells begin with a number.
+
+    The test is lenient so that a stray word or unit gives an error with its line number. A strict
+    test would leave the column out without a word.
+    """
     return 2 * sum(looks_numeric(cell.split()[0]) for cell in cells) >= len(cells)
 
 
 def _find_time(layout: Layout, free: Sequence[int]) -> tuple[int, ...]:
-    """By name, or else by content."""
+    """Find the time column among the `free` ones, by its name or else by its content."""
     firsts = {at: cells[0] for at in free if (cells := layout.cells(at))}
     named = [at for at, name in enumerate(layout.names) if _TIME_NAME.fullmatch(name)]
     named = sorted((at for at in named if at in firsts), key=lambda at: len(layout.names[at]) < 3)

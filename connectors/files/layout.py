@@ -21,10 +21,12 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Layout:
+    """The structure of a table in a text file."""
+
     delimiter: str | None
-    """None for runs of white space."""
+    """The character between cells, or None if runs of white space separate them."""
     names: list[str]
-    """Empty for a file without a header."""
+    """The names of the columns. It is empty if the file has no header."""
     units: list[str]
     width: int
     skip: int
@@ -40,8 +42,11 @@ class Layout:
     """Whether a column may be chosen by its place. It may not if its labels are numbers too."""
 
     def find(self, name: str) -> int | None:
-        """The column of that name; or else the one that differs only in case or a unit."""
-        for form in (str, _plain):
+        """Return the position of the column with that name, or None.
+
+        If no name matches exactly, case and a unit in brackets are ignored.
+        """
+        for form in (str, _normalised):
             found = [at for at, each in enumerate(self.names) if form(each) == form(name)]
             if len(found) > 1:
                 numbers = " and ".join(str(at + 1) for at in found)
@@ -51,29 +56,34 @@ class Layout:
         return None
 
     def cells(self, column: int) -> list[str]:
-        """The column's first cells that are not missing."""
+        """Return the column's cells in the first rows, without the missing ones."""
         cells = (row[column].strip() for row in self.rows if column < len(row))
         return [cell for cell in cells if cell.lower() not in MISSING]
 
     def describe(self) -> str:
+        """Describe the columns, for an error message."""
         if not self.names:
             return f"it has no header, and {self.width} column{'s' if self.width > 1 else ''}"
         return f"its columns are {', '.join(self.names):.400}"
 
 
 def split(lines: Iterable[str], delimiter: str | None) -> Iterator[list[str]]:
+    """Split each line into cells. With no delimiter, white space separates them."""
     if delimiter is None:
         return (line.split() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def is_blank(row: Sequence[str]) -> bool:
-    """An empty row or a comment."""
+    """Return whether the row is empty or is a comment."""
     return not "".join(row).strip("\x1a \t") or _COMMENT.match(row[0]) is not None
 
 
 def find_layout(head: Sequence[str], wanted: Collection[str]) -> Layout:
-    """Judge a file by its first lines. A row that names a `wanted` column is surely the header."""
+    """Work out the layout from a file's first lines.
+
+    A row that names one of the `wanted` columns is taken as the header.
+    """
     delimiter = _find_delimiter(head)
     rows = [[cell.strip() for cell in next(split([line], delimiter), [])] for line in head]
     data = [at for at, row in enumerate(rows) if _holds_values(row)]
@@ -81,7 +91,7 @@ def find_layout(head: Sequence[str], wanted: Collection[str]) -> Layout:
         raise FileError("there are no rows of numbers in it")
     width = Counter(len(rows[at]) for at in data[len(data) // 2 :]).most_common(1)[0][0]
 
-    header = _find_header(rows[: data[-1]], {*map(_plain, wanted)}, width)
+    header = _find_header(rows[: data[-1]], {*map(_normalised, wanted)}, width)
     if header is None:
         skip = next(at for at in data if len(rows[at]) == width)
         names, units = [], []
@@ -107,8 +117,8 @@ def _find_delimiter(head: Sequence[str]) -> str | None:
 
 
 def _find_header(rows: Sequence[list[str]], wanted: set[str], width: int) -> int | None:
-    naming = [row for row in rows if wanted & {*map(_plain, _names(row))}]
-    # A column that is asked for by its number is not named by a row of data with that number in it.
+    naming = [row for row in rows if wanted & {*map(_normalised, _names(row))}]
+    # If a column is asked for by its number, a data row that holds that number is not the header.
     worded = [
         row for row in naming[:1] if not all(looks_numeric(x) or looks_like_date(x) for x in row)
     ]
@@ -118,12 +128,13 @@ def _find_header(rows: Sequence[list[str]], wanted: set[str], width: int) -> int
         return rows.index(fitting[-1])  # the first of them, if the header is repeated
     above = itertools.takewhile(lambda row: len(row) != width or not _holds_values(row), rows)
     headings = [x for x in above if len(x) == width and not is_blank(x) and not _all_missing(x)]
-    # A title, or a row that groups the columns, leaves cells empty. An index need have no name.
+    # Prefer the fullest row, because a title or a row that groups columns leaves cells empty. The
+    # first cell is not counted, because an index column may have no name.
     return rows.index(max(headings, key=lambda row: sum(map(bool, row[1:])))) if headings else None
 
 
 def _names(row: Sequence[str]) -> list[str]:
-    """A header may be written as a comment, as NumPy does."""
+    """Return a header row's names, without the "#" that NumPy writes before them."""
     names = [row[0].removeprefix("#").strip(), *row[1:]] if row else []
     return names[1:] if row[:1] == ["#"] else names
 
@@ -136,5 +147,5 @@ def _all_missing(row: Sequence[str]) -> bool:
     return not is_blank(row) and all(cell.lower() in MISSING - {"-", "--"} for cell in row)
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
     return _UNIT.sub("", name).strip().casefold()

@@ -1,4 +1,4 @@
-"""Cells as numbers."""
+"""Reading a table's cells as numbers."""
 
 import math
 import re
@@ -33,11 +33,12 @@ class CellError(ValueError):
 
 
 def looks_numeric(cell: str) -> bool:
+    """Return whether the cell looks like a number, with any decimal or thousands mark."""
     return _NUMERIC.fullmatch(cell.strip()) is not None
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
-    """Whether these numbers are written with a decimal point or a decimal comma."""
+    """Return the decimal mark of these cells, "." or ",". Raise a FileError if it is ambiguous."""
     numbers = [cell.strip().translate(_MINUS) for cell in cells if looks_numeric(cell)]
     with_comma = [cell for cell in numbers if "," in cell]
     if not with_comma:
@@ -55,7 +56,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
 
 
 def read_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
-    """NaN for a cell that is empty, or says that the value is missing."""
+    """Parse the cells as numbers, with NaN for a cell that is empty or marked as missing."""
     if decimal == ".":
         try:
             return np.array(cells, dtype=np.float64)
@@ -74,7 +75,7 @@ def read_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
 
 
 def read_flags(cells: Sequence[str]) -> NDArray[np.float64]:
-    """One for a cell that tells of a failure, zero for one that denies it, and NaN for neither."""
+    """Parse failure flags: 1 if the part failed, 0 if it did not, and NaN for a missing cell."""
     flags = [_FLAGS.get(re.sub(r"[.,]0+$", "", cell.strip().lower())) for cell in cells]
     if None in flags:
         row = flags.index(None)

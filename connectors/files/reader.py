@@ -1,4 +1,4 @@
-"""A table in a file or a DataFrame, as chunks of samples."""
+"""Reading a table in a file as chunks of samples."""
 
 import csv
 import itertools
@@ -38,6 +38,8 @@ _CHUNK_CELLS = 100_000
 
 
 class Chunk(NamedTuple):
+    """Consecutive rows of a file, which may belong to several assets."""
+
     samples: Samples
     assets: list[str] | None
     """Each row's asset, if a column names it."""
@@ -45,7 +47,7 @@ class Chunk(NamedTuple):
     """How many bytes of the file have been read."""
 
     def by_asset(self, otherwise: str) -> Iterator[tuple[str, Samples]]:
-        """All is of the asset `otherwise`, unless a column names each row's."""
+        """Yield each asset with its rows. With no asset column, all rows belong to `otherwise`."""
         if self.assets is None:
             yield otherwise, self.samples
             return
@@ -64,9 +66,10 @@ def read_file(
     cycles: bool = False,
     after: float = -np.inf,
 ) -> Iterator[Chunk]:
-    """The rows of whichever of `signals` the file has, with its `cycle` column if asked for.
+    """Yield the file's rows in chunks, with those of the `signals` that it has.
 
-    `after` is the time at which the file before this one ended.
+    With `cycles`, its `cycle` column is read too. `after` is the time at which the previous file
+    ended, in microseconds of Unix time.
     """
 
     def table_of(layout: Layout) -> _Table:
@@ -92,6 +95,7 @@ def read_file(
 
 
 def read_layout(path: Source, options: FileOptions) -> Layout:
+    """Read the start of a file, and return the layout of its table."""
     if isinstance(path, Frame):
         return path.layout
     with _explained(path), path.open("rb", buffering=0) as raw:
@@ -106,7 +110,10 @@ def read_layout(path: Source, options: FileOptions) -> Layout:
 
 
 def numeric_columns(path: Source, options: FileOptions) -> list[str]:
-    """Those that neither tell the asset, the time or the cycle, nor are named in the options."""
+    """Return the names of the file's numeric columns that could be signals.
+
+    The asset, time and cycle columns are left out, and so are those that the options name.
+    """
     layout = read_layout(path, options)
     with _explained(path):
         return unassigned_numeric_columns(layout, options)
@@ -152,10 +159,11 @@ class _Table:
     def read(self, text: Iterable[str]) -> Iterator[tuple[Samples, list[str] | None]]:
         layout, used = self._layout, self._used
         width = len(layout.names) or layout.width
-        # Where only white space divides cells, a short row does not tell which cell it lacks.
+        # If white space separates the cells, there is no way to tell which cell a short row lacks.
         shortest = max(max(used) + 1, 0 if layout.delimiter else layout.width)
         headings = layout.names, layout.units
-        # One flat list: a list for each row would keep the garbage collector busy.
+        # The cells go in one flat list, because a list for each row would slow the garbage
+        # collector.
         cells: list[str] = []
         lines: list[int] = []
         rows = split(text, layout.delimiter)
@@ -231,7 +239,10 @@ def _cycles(cells: list[str], decimal: str) -> NDArray[np.int64]:
 
 
 def _stated_interval(layout: Layout, decimal: str) -> float | None:
-    """LabVIEW leaves its time column empty, and gives the microseconds between rows above it."""
+    """Return the microseconds between rows if a LabVIEW header states them, or else None.
+
+    LabVIEW leaves the time column empty in such a file.
+    """
     for row in layout.preamble:
         if row[:1] == ["Delta_X"] and len(row) > 1 and looks_numeric(row[1]):
             with suppress(CellError):

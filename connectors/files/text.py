@@ -1,4 +1,4 @@
-"""From bytes to text."""
+"""Turning a file's bytes into lines of text, whatever its format and encoding."""
 
 import codecs
 import gzip
@@ -21,7 +21,7 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11"
 
 
 def declared_encoding(head: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    """Return the encoding that a byte-order mark or the zero bytes of UTF-16 show, or None."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -32,7 +32,11 @@ def declared_encoding(head: bytes) -> str | None:
 
 
 def open_lines(raw: io.FileIO, options: FileOptions) -> Iterator[str]:
-    """Unzips gzip. Text that is not Unicode is taken as Western European; digits read the same."""
+    """Return the lines of a text, Parquet or xlsx file, which may be compressed with gzip.
+
+    Text that is not Unicode is read as Western European. Digits are the same in all such encodings,
+    so a wrong guess does not change the numbers.
+    """
     stream: io.BufferedReader[Any] = io.BufferedReader(raw, _HEAD)
     if stream.peek(2).startswith(b"\x1f\x8b"):
         stream = io.BufferedReader(gzip.GzipFile(fileobj=stream), _HEAD)

@@ -1,4 +1,4 @@
-"""Parquet and xlsx files, as the lines of text that they would be saved as."""
+"""Reading Parquet and xlsx files as lines of tab-separated text."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ PARQUET, XLSX = b"PAR1", b"PK\x03\x04"
 
 
 def parquet_lines(file: IO[bytes]) -> Iterator[str]:
+    """Yield a Parquet file's header and rows as tab-separated lines."""
     import pyarrow
     import pyarrow.parquet
 
@@ -25,6 +26,7 @@ def parquet_lines(file: IO[bytes]) -> Iterator[str]:
 
 
 def sheet_lines(file: IO[bytes], sheet: str | None) -> Iterator[str]:
+    """Yield a sheet's rows as tab-separated lines. `sheet` may be None if only one has data."""
     import openpyxl
 
     try:

@@ -1,1 +1,1 @@
-"""Other systems' payloads, each read into `Reading`s."""
+"""Readers for the payload formats of other systems. Each yields `Reading` objects."""

@@ -22,7 +22,8 @@ _WORDS = {"t": True, "true": True, "f": False, "false": False}
 
 
 def read_lines(payload: bytes) -> Iterator[Reading]:
-    """
+    """Yield one reading for each line of the payload.
+
     >>> (reading,) = read_lines(rb"shaft,site=hall\\ 2 stress=81.2,turns=7i 1772366400000000000")
     >>> reading.fields["site"], reading.fields["shaft.turns"], reading.time
     ('hall 2', 7.0, 1772366400000000000)
@@ -56,4 +57,5 @@ def _value(text: str) -> Any:
         return re.sub(r'\\(["\\])', r"\1", text[1:-1])
     if _NUMBER.fullmatch(text):
         return float(text.rstrip("iu"))
-    return _WORDS.get(text.lower(), text)  # such as NaN, which matters only if it is a signal
+    # Other text, such as NaN, is kept. It is an error only if that field is used as a signal.
+    return _WORDS.get(text.lower(), text)

@@ -1,4 +1,4 @@
-"""What every format is read into, and the formats that need little reading."""
+"""`Reading`, which every format is read into, and the readers for the simple formats."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,17 +9,21 @@ from connectors.payloads import PayloadError, as_items, parse_json
 K = TypeVar("K")
 
 ABSENT: Any = object()
+"""Stands for a field that is not in the message, as opposed to one that is null."""
 
 
 class Reading(NamedTuple):
-    """Values of one time. Their names, and any tags, are keys of `fields`, which may be nested."""
+    """The values of one instant.
+
+    `fields` has the values and any tags by name, and may be nested.
+    """
 
     fields: dict[str, Any]
     time: Any = None
 
 
 def rows_of(values: Iterable[tuple[K, str, Any]]) -> Iterator[tuple[K, dict[str, Any]]]:
-    """Named values, gathered by their key. A name that comes again goes in a further row.
+    """Group (key, name, value) triples into rows by key. A repeated name starts another row.
 
     >>> list(rows_of([(0, "a", 1), (0, "a", 2), (0, "b", 3)]))
     [(0, {'a': 1, 'b': 3}), (0, {'a': 2})]
@@ -33,7 +37,7 @@ def rows_of(values: Iterable[tuple[K, str, Any]]) -> Iterator[tuple[K, dict[str,
 
 
 def lookup(fields: Any, path: str) -> Any:
-    """The value at a path such as "data.channels.0.value", or ABSENT. A key may hold dots.
+    """Return the value at a path such as "data.channels.0.value", or ABSENT. A key may hold dots.
 
     >>> lookup({"a.b": [{"c": 7}]}, "a.b[0].c")
     7
@@ -53,6 +57,7 @@ def lookup(fields: Any, path: str) -> Any:
 
 
 def read_json(payload: bytes, time: str) -> Iterator[Reading]:
+    """Yield one reading for each JSON object in the payload. `time` is the path of its time."""
     for item in as_items(parse_json(payload)):
         found = lookup(item, time)
         if time != "time":  # a time that was configured is required
@@ -62,6 +67,7 @@ def read_json(payload: bytes, time: str) -> Iterator[Reading]:
 
 
 def read_number(payload: bytes, name: str) -> Iterator[Reading]:
+    """Yield one reading, which has the payload's bare number as the field `name`."""
     try:
         yield Reading({name: float(payload[:400].strip().strip(b'"'))})
     except ValueError:
@@ -69,6 +75,7 @@ def read_number(payload: bytes, name: str) -> Iterator[Reading]:
 
 
 def read_telegraf(payload: bytes) -> Iterator[Reading]:
+    """Yield one reading for each metric in Telegraf's JSON format, single or batched."""
     message = parse_json(payload)
     batch = message.get("metrics", message) if isinstance(message, dict) else message
     for metric in as_items(batch):
@@ -79,6 +86,6 @@ def read_telegraf(payload: bytes) -> Iterator[Reading]:
 
 
 def measurement(name: str, tags: dict[str, Any], fields: dict[str, Any], time: Any) -> Reading:
-    """A field can be named alone, or as "measurement.field"."""
+    """Return a reading in which each field has two names: "field" and "measurement.field"."""
     qualified = {f"{name}.{key}": value for key, value in fields.items()}
     return Reading({"measurement": name, **tags, **qualified, **fields}, time)

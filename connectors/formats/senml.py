@@ -11,9 +11,10 @@ _VERSION = 10
 
 
 def read_senml(payload: bytes, now: float) -> Iterator[Reading]:
-    """A value is under its `n` and under its whole name. The base name is the tag `bn`.
+    """Yield one reading for each base name and time in the payload.
 
-    Records of one base name and time make one reading.
+    Each value is stored under its name `n`, and also under its full name. The base name becomes the
+    tag `bn`. Relative times count from `now`, which is in seconds of Unix time.
     """
     rows = list(rows_of(_values(as_items(parse_json(payload)))))
     timed = any(time for (_, time), _ in rows)

@@ -1,4 +1,4 @@
-"""Sparkplug B. The schema is the part of the specification's that carries numbers."""
+"""Sparkplug B. Only the part of the specification's schema that carries numbers is defined here."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -45,16 +45,21 @@ _ARRAYS = dict(
 
 
 class MissingBirthError(PayloadError):
-    """Data whose birth message has not been seen."""
+    """A data message cannot be read, because its birth message has not been seen."""
 
 
 class Sparkplug:
-    """`births` is plain data to keep: by node or device, each metric's name, alias and datatype."""
+    """Reads Sparkplug messages, and remembers what their birth messages declared.
+
+    `births` is plain data that the caller should save. For each node or device, it lists the name,
+    the alias and the datatype of each metric.
+    """
 
     def __init__(self, births: dict[str, list[list[Any]]]) -> None:
         self.births = births
 
     def read(self, topic: str, payload: bytes) -> Iterator[Reading]:
+        """Yield the readings of a birth or data message. Other kinds of message have none."""
         from google.protobuf.message import DecodeError
 
         _, group, kind, *rest = topic.split("/")
@@ -77,9 +82,9 @@ class Sparkplug:
                 [_name(each), each.alias if each.HasField("alias") else None, each.datatype]
                 for each in message.metrics
             ]
-        born = self.births.get(source, [])
-        names = {alias: name for name, alias, _ in born}
-        datatypes = {name: datatype for name, _, datatype in born}
+        declared = self.births.get(source, [])
+        names = {alias: name for name, alias, _ in declared}
+        datatypes = {name: datatype for name, _, datatype in declared}
 
         values: list[tuple[int | None, str, Any]] = []
         for metric in message.metrics:
@@ -99,13 +104,16 @@ class Sparkplug:
 
 
 def topic_of_source(source: str) -> str:
-    """Where the node or device that `Sparkplug.births` names so sends its data."""
+    """Return the data topic of a node or device, given its key in `Sparkplug.births`."""
     group, _, rest = source.partition("/")
     return f"spBv1.0/{group}/{'DDATA' if '/' in rest else 'NDATA'}/{rest}"
 
 
 def rebirth_request(topic: str, now: float) -> tuple[str, bytes]:
-    """The command that asks the node behind a topic to publish its births again."""
+    """Return the topic and payload that ask the node behind `topic` to repeat its births.
+
+    `now` is in seconds of Unix time.
+    """
     namespace, group, _, node, *_ = topic.split("/")
     request = _schema()(timestamp=round(now * 1000))
     request.metrics.add(name=b"Node Control/Rebirth", datatype=_BOOLEAN, boolean_value=True)
@@ -125,7 +133,7 @@ def _is_good(properties: Any) -> bool:
 
 
 def _values(metric: Any, datatype: int) -> Iterator[Any]:
-    """Its value, or nothing if that is no number."""
+    """Yield the metric's value, or nothing if it is not numeric. A null value gives None."""
     if metric.is_null:
         yield None
     elif datatype in _ARRAYS:

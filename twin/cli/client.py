@@ -1,4 +1,4 @@
-"""The command line's side of talking to a running daemon."""
+"""The command line's client for a running daemon."""
 
 import http.client
 import json
@@ -15,17 +15,19 @@ from twin.common.errors import RefusalError, UserError
 from twin.common.formatting import duration
 from twin.config import Config
 
-_PATIENCE = 10.0  # seconds
+_CONFIRM_TIMEOUT = 10.0  # seconds
 _RECENT = 5
 
 
 def states(config: Config, asset: str | None) -> list[State]:
+    """Fetch the state of one asset, or of all assets if `asset` is None."""
     if asset is None:
         return list(_get(config, "/api/assets"))
     return [_get(config, f"/api/assets/{quote(asset, safe='')}")]
 
 
 def history_rows(config: Config, asset: str) -> Iterator[tuple[str, str]]:
+    """Fetch the asset's last few lives and alerts, as (label, text) rows for a table."""
     history = _get(config, f"/api/assets/{quote(asset, safe='')}/history")
     unit = config.profiles[config.profile_of(asset)].time_unit
     for life in history["lives"][-_RECENT:]:
@@ -36,12 +38,14 @@ def history_rows(config: Config, asset: str) -> Iterator[tuple[str, str]]:
 
 
 def assembly_decisions(config: Config) -> Iterator[str]:
+    """Fetch the decision of each group and line, as one line of text each."""
     for kind in "Group", "Line":
         for decision in _get(config, f"/api/{kind.lower()}s"):
             yield f"{kind} {decision['name']}: {decision['reason']}"
 
 
 def faults(config: Config) -> list[str]:
+    """Fetch the daemon's health, and return a warning for each problem in it."""
     health = _get(config, "/healthz")
     links = [health["subscription"], *health["sinks"].values()]
     found = list(dict.fromkeys(link["fault"] for link in links if link["fault"]))
@@ -54,14 +58,17 @@ def faults(config: Config) -> list[str]:
 
 
 def send_event(config: Config, asset: str, event: Event) -> State:
-    """Send an event over the bus, where it waits if the daemon is away. Returns the new state."""
+    """Send an event over MQTT, and return the asset's new state once the daemon confirms it.
+
+    If the daemon is not running, the event waits at the broker and a ConnectionError is raised.
+    """
     topics = config.mqtt.topics
     payload = json.dumps({"id": event.id} | event.model_dump(exclude_none=True))
     with Connection(config.mqtt.broker) as bus:
         bus.subscribe(topics.of(asset, "state"), topics.of(asset, "rejected"))
         bus.publish([Message(topics.of(asset, "events"), payload.encode())])
         bus.settle()
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _CONFIRM_TIMEOUT
         while time.monotonic() < deadline:
             for answer in (json.loads(message.payload or "{}") for message in bus.receive(0.5)):
                 last = answer.get("last_event") or {}

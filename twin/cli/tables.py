@@ -1,4 +1,4 @@
-"""States, for people. Every cell is `Text`, so no user's words are read as markup."""
+"""Assets' states as terminal tables. Every cell is `Text`, so no user's text is read as markup."""
 
 import math
 import sys
@@ -20,12 +20,12 @@ _STYLES = {"replace": "bold red", "wait": "yellow", "run": "green"}
 
 
 def console() -> Console:
-    """Standard output. A file or a pipe has no width to wrap at."""
+    """Return a console for standard output. For a file or a pipe, it is 200 columns wide."""
     return Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 200)
 
 
 def fleet_table(states: Iterable[State], limit: int | None = None) -> Table:
-    """The most urgent first."""
+    """Return a table with one row for each asset, the most urgent first, up to `limit` rows."""
     table = Table("Asset", "Action", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in "Replace in", "Remaining life (90%)", "Damage", "Age", "Last data":
         table.add_column(heading, justify="right")
@@ -44,6 +44,7 @@ def fleet_table(states: Iterable[State], limit: int | None = None) -> Table:
 
 
 def asset_table(state: State, more: Iterable[tuple[str, str]] = ()) -> Table:
+    """Return a table of one asset's state in full, followed by the (label, text) rows in `more`."""
     unit, decision = state["time_unit"], state["decision"]
     table = Table.grid(padding=(0, 2))
     title = Text.assemble(

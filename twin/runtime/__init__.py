@@ -1,3 +1,3 @@
-"""The twins at work: live behind a journal and an outbox, or replayed over files."""
+"""Running the twins live: the daemon, its shard, its store and its outbox, and the cluster."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""What the daemon has done, and what it did not keep, logged without flooding the log."""
+"""The daemon's counters and histograms, and its rate-limited warnings about lost data."""
 
 import structlog
 from prometheus_client import Histogram
@@ -27,7 +27,10 @@ _LINES_PER_PERIOD = 5
 
 
 class DaemonMetrics:
-    """Each count has one thread that adds to it."""
+    """Counts what the daemon has applied, refused and discarded.
+
+    There is no lock, so each counter must be increased by only one thread.
+    """
 
     def __init__(self) -> None:
         self.totals = dict.fromkeys(COUNTER_DESCRIPTIONS, 0)
@@ -46,6 +49,7 @@ class DaemonMetrics:
         self._lines = dict.fromkeys(_WARNINGS, 0)
 
     def warn(self, name: str, count: int = 1, **details: object) -> None:
+        """Add `count` to a counter, and log its warning unless this period has had too many."""
         if count > 0:
             self.totals[name] += count
             self._lines[name] += 1
@@ -53,7 +57,7 @@ class DaemonMetrics:
                 log.warning(_WARNINGS[name], count=count, **details)
 
     def end_period(self) -> None:
-        """Sum up the warnings that were held back, and allow new ones."""
+        """Log how many warnings were held back, and start a new period."""
         for name, lines in self._lines.items():
             if lines > _LINES_PER_PERIOD:
                 held_back = lines - _LINES_PER_PERIOD

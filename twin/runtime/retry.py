@@ -1,4 +1,4 @@
-"""Waiting out a server that is away."""
+"""Waiting and trying again while a server is unreachable."""
 
 import structlog
 
@@ -8,15 +8,22 @@ _FIRST_DELAY, _LONGEST_DELAY, _LONGEST_ASKED = 0.1, 5.0, 3600.0  # seconds
 
 
 class Retry:
-    """Backs off, and logs an outage when it begins, changes and ends instead of at every try."""
+    """Exponential back-off for one connection, which `link` names in the log.
+
+    An outage is logged when it begins, changes and ends, and not at every try.
+    """
 
     def __init__(self, link: str) -> None:
         self.fault: str | None = None
+        """The message of the current error, or None while the connection works."""
         self._link = link
         self._delay = _FIRST_DELAY
 
     def failed(self, error: ConnectionError) -> float:
-        """Returns the seconds to wait, which are no fewer than the server asked for."""
+        """Note a failure, and return the seconds to wait before the next try.
+
+        The wait is at least as long as the server asked for, up to one hour.
+        """
         if str(error) != self.fault:
             log.warning("a link is down; will keep trying", link=self._link, reason=str(error))
         self.fault = str(error)
@@ -24,6 +31,7 @@ class Retry:
         return max(delay, min(getattr(error, "retry_after", 0.0), _LONGEST_ASKED))
 
     def succeeded(self) -> None:
+        """Note that the connection works, and reset the delay."""
         if self.fault is not None:
             log.info("a link is back", link=self._link)
         self.fault, self._delay = None, _FIRST_DELAY

@@ -1,4 +1,4 @@
-"""The distribution of an asset's operating points, as its latest missions show it."""
+"""The distribution of an asset's operating points, estimated from its latest missions."""
 
 from functools import cache
 
@@ -9,13 +9,15 @@ from twin.common.arrays import Floats
 from twin.surrogates.base import InputScaler, squared_distances
 
 WINDOW = 256
+"""How many of the latest missions are used."""
 
 
 def draws(recent: Floats) -> Floats:
-    """Two draws around each mission, in an array (2, missions, inputs).
+    """Return two random points near each mission, in an array of shape (2, missions, inputs).
 
-    They come from a kernel density with the missions' own mean and covariance, so that separate
-    regimes stay separate. The random numbers never change, and those of a pair are opposite.
+    They come from a kernel density that has the missions' own mean and covariance, so separate
+    operating regimes stay separate. The random numbers are the same at every call, and the two
+    points of a pair have opposite offsets.
     """
     count, inputs = recent.shape
     centre = recent.mean(axis=0)
@@ -28,13 +30,17 @@ def draws(recent: Floats) -> Floats:
 
 
 def surroundings(recent: Floats) -> Floats:
-    """Points to be ready for: the draws, half as far out again."""
+    """Return points that future missions may reach: the draws, 1.5 times as far from the mean."""
     usual, centre = draws(recent).reshape(-1, recent.shape[1]), recent.mean(axis=0)
     return centre + 1.5 * (usual - centre)
 
 
 def close_to(marks: Floats, points: Floats, *, than: Floats) -> NDArray[np.bool_]:
-    """Which points are less than twice as far from one of the marks as from any of the others."""
+    """Return which points are close to `marks`, compared with the points in `than`.
+
+    A point is close if its nearest mark is less than twice as far away as its nearest point in
+    `than`.
+    """
     scaling = InputScaler(np.vstack([marks, than]))
     to_marks, to_others = (
         squared_distances(scaling.apply(points), scaling.apply(each)).min(axis=1)

@@ -1,4 +1,4 @@
-"""The surrogates in service: one generation of them, which never changes."""
+"""The fitted surrogates that a mission model uses."""
 
 import hashlib
 import json
@@ -19,12 +19,14 @@ _EXTRAPOLATION = np.log(10)
 
 @dataclass(frozen=True)
 class Fit:
+    """One generation of fitted surrogates. It never changes: an update makes a new one."""
+
     life: Surrogate
-    """Of the logarithm of the life."""
+    """The surrogate of the natural logarithm of the life, which is in missions."""
     response: Surrogate | None
-    """Of the result that is measured too."""
+    """The surrogate of the simulator result that a sensor also measures, if there is one."""
     digest: str
-    """Of all that it was made from."""
+    """A hash of all the inputs from which the surrogates were fitted."""
 
     @classmethod
     def of(
@@ -35,7 +37,10 @@ class Fit:
         trained: TrainedSurrogate | None,
         previous: "Fit | None" = None,
     ) -> "Fit | None":
-        """None from too few runs. What was fitted to these very runs before is not fitted again."""
+        """Fit surrogates to the latest runs, or return None if there are too few.
+
+        If `previous` was fitted from the same inputs, it is returned instead.
+        """
         runs = runs[-MOST_POINTS:]
         if len(runs) < FEWEST_RUNS:
             return None
@@ -61,11 +66,15 @@ class Fit:
 
     @property
     def error(self) -> float:
-        """The typical error of the logarithm of a life, by leave-one-out."""
+        """The median leave-one-out error of the logarithm of the life."""
         return float(np.median(np.abs(self.life.leave_one_out() - self.life.values)))
 
     def damage(self, points: Floats) -> Floats:
-        """Of one mission at each point. A wild extrapolation is held near the known lives."""
+        """Return the damage of one mission at each point.
+
+        To limit wild extrapolation, the predicted life is kept within a factor of ten of the known
+        lives.
+        """
         known = self.life.values
         logs = np.clip(
             self.life.predict(points), known.min() - _EXTRAPOLATION, known.max() + _EXTRAPOLATION
@@ -74,10 +83,12 @@ class Fit:
         return damage
 
     def snapshot(self) -> Snapshot:
+        """Return the surrogates as plain data."""
         response = self.response and to_data(self.response)
         return {"life": to_data(self.life), "response": response, "digest": self.digest}
 
     @classmethod
     def restored(cls, snapshot: Snapshot) -> "Fit":
+        """Rebuild a fit from its snapshot."""
         response = snapshot["response"] and from_data(snapshot["response"])
         return cls(from_data(snapshot["life"]), response, snapshot["digest"])

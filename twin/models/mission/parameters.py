@@ -1,4 +1,4 @@
-"""The configuration keys of a mission model, and the simulator results that they name."""
+"""The configuration keys of a mission model, and reading the result files that they name."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -18,21 +18,23 @@ _LARGEST_INPUT = 1e100
 
 
 class MissionParameters(DamageSettings):
+    """The settings of a model that gets each mission's damage from a surrogate of a simulator."""
+
     kind: Literal["mission"] = "mission"
     inputs: Annotated[list[SignalName], Field(min_length=1)]
     """The signals that make a mission's operating point."""
     bounds: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
-    """For any input, the least and most that it can truly be."""
+    """The lowest and the highest possible value of each input that has such limits."""
     units: dict[str, str] = Field(default_factory=dict)
-    """Of any input, for the dashboard."""
+    """The units of the inputs, for the dashboard's labels."""
     simulator: SimulatorSettings | None = None
     table: FilePath | None = None
     path: FilePath | None = None
     material: StrainLife | None = None
     surrogate: Kind | None = None
-    """By default the kind in `path`, or else kriging."""
+    """The kind of surrogate. The default is the kind stored in `path`, or else kriging."""
     tolerance: Annotated[Positive, Field(le=1)] = 0.02
-    """The accepted error of a mission's life, as a share of it."""
+    """The accepted relative error of a mission's life."""
     update_every: Positive | None = None
     measured: SignalName | None = None
     """A result of the simulator that a sensor reports too, under the same name."""
@@ -58,25 +60,28 @@ class MissionParameters(DamageSettings):
 
     @property
     def signals(self) -> tuple[str, ...]:
+        """The inputs, and the measured result if there is one."""
         return (*self.inputs, *self.optional_signals)
 
     @property
     def optional_signals(self) -> tuple[str, ...]:
+        """The measured result, which a sample may leave out."""
         return (self.measured,) if self.measured else ()
 
     @property
     def damage_settings(self) -> dict[str, Any]:
+        """The settings that determine a mission's damage: the inputs, material and simulator."""
         simulator = {"function", "command", "revision"}
         named: Any = {"inputs": True, "material": True, "simulator": simulator}
         return self.model_dump(include=named)
 
     def limits(self) -> Floats:
-        """The least value of each input, then the most."""
+        """Return two rows: the lowest value of each input, and the highest."""
         unbounded = -_LARGEST_INPUT, _LARGEST_INPUT
         return np.array([self.bounds.get(name, unbounded) for name in self.inputs]).T
 
     def load_results(self) -> tuple[list[Run], TrainedSurrogate | None]:
-        """The runs in `path` and `table`, as they are on disk now, and the model in `path`."""
+        """Read the runs in `path` and `table` from disk. Return them, and the model in `path`."""
         runs, trained = [], None
         if self.path:
             trained = TrainedSurrogate.load(self.path, self.inputs)
@@ -89,6 +94,7 @@ class MissionParameters(DamageSettings):
         return runs, trained
 
     def check(self) -> None:
+        """Check that the result files can be read and that the simulator can be found."""
         self.load_results()
         if self.simulator:
             self.simulator.check()

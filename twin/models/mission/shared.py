@@ -1,7 +1,8 @@
 """The surrogate that a profile's assets share, and how it is updated.
 
-An update has three parts. `brief` and `adopt` are quick, and belong to the thread that applies
-samples. `study`, between them, is slow and touches no twin, so it can run anywhere.
+An update has three steps. `prepare_update` and `apply_update` are quick, and run in the thread that
+applies samples. `compute_update`, between them, is slow and touches no twin, so it can run in any
+thread.
 """
 
 import math
@@ -31,14 +32,19 @@ _CAUSES = {
     "timer": "its timer ran out",
     "deviation": "a measurement departed from it",
 }
-_ASSETS = 20  # whose operating points one update looks at; any others have the next
-_ADVICE = 5  # points
+_ASSETS_PER_UPDATE = 20  # any further assets wait for the next update
+_SUGGESTED_POINTS = 5  # in one alert
 
 
 @dataclass(frozen=True)
 class UpdateRequest:
+    """The inputs of an update, copied from the twins so that another thread can use them.
+
+    `recent`, `flagged` and `deviating` each hold one array of operating points for each asset.
+    """
+
     reasons: Mapping[str, list[str]]
-    """By asset."""
+    """The reasons why each asset wants an update, by asset id."""
     fit: Fit | None
     recent: list[Floats]
     flagged: list[Floats]
@@ -47,16 +53,20 @@ class UpdateRequest:
 
 @dataclass(frozen=True)
 class UpdateResult:
+    """The new fit that an update produced, or the reason why it could not finish."""
+
     request: UpdateRequest
     fit: Fit | None
     fault: str | None = None
-    """Why the update was given up. The old surrogate stays."""
+    """Why the update was given up. The old surrogate then stays in use."""
     no_runs_reason: str | None = None
-    """Why the simulator could not be run at the points of `advice`."""
+    """Why the simulator could not be run at the `suggested_points`."""
     suggested_points: list[list[float]] = field(default_factory=list)
 
 
 class SharedSurrogate:
+    """The current fit and the simulator for one mission model, shared by a profile's assets."""
+
     def __init__(
         self,
         settings: MissionParameters,
@@ -69,7 +79,7 @@ class SharedSurrogate:
         self._simulator = settings.simulator and Simulator(
             settings.simulator, settings.inputs, settings.material, log or NoRunLog()
         )
-        self._told: dict[str, tuple[str, int]] = {}
+        self._last_alert: dict[str, tuple[str, int]] = {}
         self.wanted = True  # the files or the settings may have changed since the snapshot
         self.fit: Fit | None
         if snapshot and snapshot["inputs"] == settings.inputs:
@@ -78,19 +88,22 @@ class SharedSurrogate:
             self.fit = self._fit_all(None)
 
     def build(self) -> Mission:
+        """Create the mission model of one asset, which uses this surrogate."""
         return Mission(self._settings, self._timebase, self)
 
     def snapshot(self) -> Snapshot:
+        """Return the current fit and the names of its inputs as plain data."""
         return {"inputs": self._settings.inputs, "fit": self.fit and self.fit.snapshot()}
 
     def close(self) -> None:
-        """Ends a run that is under way, and so the study that waits for it."""
+        """Stop any running simulation, which also ends the update that waits for it."""
         if self._simulator:
             self._simulator.solver.close()
 
     def prepare_update(self, members: Mapping[str, Mission]) -> UpdateRequest:
+        """Collect the operating points of the assets that want an update."""
         reasons = {asset: wants for asset, each in members.items() if (wants := each.reasons)}
-        asking = [members[asset] for asset in list(reasons)[:_ASSETS]]
+        asking = [members[asset] for asset in list(reasons)[:_ASSETS_PER_UPDATE]]
         return UpdateRequest(
             reasons,
             self.fit,
@@ -100,7 +113,7 @@ class SharedSurrogate:
         )
 
     def compute_update(self, request: UpdateRequest) -> UpdateResult:
-        """Run the simulator where the surrogate is least sure, and fit again."""
+        """Run the simulator where the surrogate is least certain, and fit the surrogate again."""
         fit, no_runs_reason, suggested_points = request.fit, None, []
         candidates = self._candidates(request)
 
@@ -123,7 +136,10 @@ class SharedSurrogate:
                 for _ in refine_surrogate(surrogate, candidates, self._tolerance, extend):
                     pass
         except BudgetError as error:
-            no_runs_reason, suggested_points = str(error), self._advice(request, fit, candidates)
+            no_runs_reason, suggested_points = (
+                str(error),
+                self._suggest_points(request, fit, candidates),
+            )
         except (UserError, FileError) as error:
             return UpdateResult(request, request.fit, fault=str(error))
         finally:
@@ -140,7 +156,10 @@ class SharedSurrogate:
     def apply_update(
         self, result: UpdateResult, members: Mapping[str, Mission]
     ) -> dict[str, list[Alert]]:
-        """Swap the surrogate in. Returns alerts for each asset whose state is worth publishing."""
+        """Put the new fit in use, and compute the damage of flagged missions again.
+
+        Return the alerts for each asset whose state should be published.
+        """
         alerts_by_asset: dict[str, list[Alert]] = {}
         swapped, self.fit = result.fit is not self.fit, result.fit
         for asset, member in members.items():
@@ -148,12 +167,12 @@ class SharedSurrogate:
             settled = 0 if result.fault else member.reprice()
             if swapped and self.fit and (reasons or had_flagged):
                 alerts_by_asset[asset] = [
-                    _updated(self.fit, reasons, settled, member.flagged_count)
+                    _updated_alert(self.fit, reasons, settled, member.flagged_count)
                 ]
-            if reasons and (trouble := self._trouble(result, asset, member.flagged_count)):
-                alerts_by_asset.setdefault(asset, []).append(trouble)
+            if reasons and (problem := self._problem_alert(result, asset, member.flagged_count)):
+                alerts_by_asset.setdefault(asset, []).append(problem)
         if not (result.fault or result.no_runs_reason):
-            self._told.clear()
+            self._last_alert.clear()
         self.wanted = bool(result.fault) or any(each.reasons for each in members.values())
         return alerts_by_asset
 
@@ -163,7 +182,7 @@ class SharedSurrogate:
         return Fit.of(runs, self._settings.surrogate, self._settings.measured, trained, previous)
 
     def _candidates(self, request: UpdateRequest) -> Floats:
-        """The missions and their surroundings, but not where the simulator has failed."""
+        """Return the missions' points and their surroundings, except where the simulator failed."""
         none = np.empty((0, len(self._settings.inputs)))
         flown = np.vstack([none, *request.recent, *request.flagged])
         around = np.vstack(
@@ -177,7 +196,7 @@ class SharedSurrogate:
         return np.vstack([flown, around])
 
     def _first_points(self, request: UpdateRequest, fit: Fit | None, candidates: Floats) -> Floats:
-        """What is run whatever the surrogate thinks of itself."""
+        """Return the points that are simulated however certain the surrogate is."""
         if not self._simulator and fit:
             return candidates[:0]
         failures = len(self._simulator.failed) if self._simulator else 0
@@ -188,26 +207,29 @@ class SharedSurrogate:
             points.append(worth_running(fit.life, candidates, u, count=1))
         return np.clip(np.vstack(points), *self._settings.limits())
 
-    def _advice(
+    def _suggest_points(
         self, request: UpdateRequest, fit: Fit | None, candidates: Floats
     ) -> list[list[float]]:
         points = first_design(candidates, 0, seed=0)
         if fit:
             u = fit.life.confidence(candidates, self._tolerance)
             unsure = u < CONFIDENT
-            points = worth_running(fit.life, candidates[unsure], u[unsure], _ADVICE)
+            points = worth_running(fit.life, candidates[unsure], u[unsure], _SUGGESTED_POINTS)
         suggested_points: list[list[float]] = np.vstack([points, *request.deviating]).tolist()
         return suggested_points
 
-    def _trouble(self, result: UpdateResult, asset: str, flagged: int) -> Alert | None:
-        """Said once for an outage, and again when ten times as many missions are waiting."""
+    def _problem_alert(self, result: UpdateResult, asset: str, flagged: int) -> Alert | None:
+        """Return an alert if the update failed or needs more runs.
+
+        It is given once for each outage, and again when ten times as many missions are flagged.
+        """
         kind = "simulator-failed" if result.fault else "runs-wanted"
-        told, told_at = self._told.get(asset, ("", 0))
+        last_kind, flagged_then = self._last_alert.get(asset, ("", 0))
         if not (result.fault or result.suggested_points) or (
-            told == kind and flagged < 10 * told_at
+            last_kind == kind and flagged < 10 * flagged_then
         ):
             return None
-        self._told[asset] = kind, max(flagged, 1)
+        self._last_alert[asset] = kind, max(flagged, 1)
         if result.fault:
             kept = "The old surrogate stays in service" if self.fit else "There is no surrogate yet"
             return Alert(kind, math.nan, f"The update failed: {result.fault}. {kept}.")
@@ -223,7 +245,7 @@ class SharedSurrogate:
         return Alert(kind, math.nan, message, {"points": points})
 
 
-def _updated(fit: Fit, reasons: list[str], settled: int, flagged: int) -> Alert:
+def _updated_alert(fit: Fit, reasons: list[str], settled: int, flagged: int) -> Alert:
     because = f" because {' and '.join(_CAUSES[each] for each in reasons)}" if reasons else ""
     message = (
         f"The surrogate was updated{because}. It now rests on {len(fit.life.values)} runs, "

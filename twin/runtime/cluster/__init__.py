@@ -1,1 +1,1 @@
-"""A fleet on many machines: daemons as Ray actors, each with a shard of it in PostgreSQL."""
+"""A fleet on several machines. Each shard is a daemon in a Ray actor, stored in PostgreSQL."""

@@ -1,4 +1,4 @@
-"""What `twin run` is in a cluster: it places the assets, starts the shards and speaks for them."""
+"""The process that `twin run` starts in a cluster."""
 
 import threading
 import time
@@ -35,7 +35,11 @@ _POLL, _LONGEST_WAIT = 0.25, 60.0  # seconds
 
 
 class Coordinator:
-    """The shards end with it. `tables` is the file at `path`, which gave the `config`."""
+    """Places the assets, starts and supervises the shards, and is the dashboard's `Host`.
+
+    The shards stop when it stops. `tables` is the parsed TOML file at `path`, from which `config`
+    was made.
+    """
 
     def __init__(self, config: Config, tables: dict[str, Any], path: Path) -> None:
         assert config.cluster is not None
@@ -46,6 +50,7 @@ class Coordinator:
         self._threads = ThreadPoolExecutor(32)
 
     def run(self, stop: threading.Event) -> None:
+        """Run the cluster until `stop` is set."""
         check_head(self._settings)
         try:
             with ExitStack() as opened:
@@ -71,7 +76,7 @@ class Coordinator:
         return self._threads.submit(self.fleet.ask_owner, "submit_event", asset, payload)
 
     def health(self) -> dict[str, Any]:
-        """A single daemon's, summed up, and each shard's own."""
+        """Return the shards' health combined as for a single daemon, and each shard's own."""
         proxies, router = self.fleet.proxies, self._router
         statuses = [proxy.status for proxy in proxies]
         present = [status["health"] for status in statuses if status["health"]]
@@ -105,6 +110,7 @@ class Coordinator:
         }
 
     def histograms(self) -> list[Metric]:
+        """Return the histograms, summed over the shards that answer in time."""
         totals = []
         for metrics in zip(*self.fleet.ask_all("histograms"), strict=True):
             sums: Counter[tuple[str, tuple[tuple[str, str], ...]]] = Counter()
@@ -135,7 +141,10 @@ class Coordinator:
     def _supervise(
         self, router: Router, database: Database, store: Store, stop: threading.Event
     ) -> None:
-        """The router waits for the shards, in case the broker has forgotten their sessions."""
+        """Poll the shards until `stop` is set, and start the router once they are ready.
+
+        The router waits for them because the broker may have lost their sessions.
+        """
         finished, routing, began = threading.Event(), None, time.monotonic()
         try:
             while not stop.wait(_POLL):
@@ -155,7 +164,7 @@ class Coordinator:
                     check_head(self._settings)
                 with suppress(StoreError):
                     database.keep_lock()
-                    store.shared("subscriptions")  # which fails if another has taken over
+                    store.shared("subscriptions")  # fails if another coordinator has taken over
                 systemd.notify("WATCHDOG=1")
         finally:
             finished.set()
@@ -163,7 +172,7 @@ class Coordinator:
 
 
 class _StoppedError(Exception):
-    """Told to stop before the shards were started."""
+    """The coordinator was told to stop before it had started the shards."""
 
 
 def _first_fault(links: Iterable[dict[str, Any]]) -> str | None:

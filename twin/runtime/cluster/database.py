@@ -1,4 +1,4 @@
-"""A cluster's database as a whole: which schemas it has, and moving assets between them."""
+"""A cluster's whole database: creating its schemas, and moving assets between them."""
 
 import json
 from collections.abc import Iterator
@@ -33,19 +33,29 @@ _COMMON_TABLES = "history", "trend", "runs"
 
 
 class Layout(NamedTuple):
+    """How the assets are currently placed in shards."""
+
     generation: int
-    """Zero until the first placement. A single daemon's store passes through its one shard."""
+    """How many times the assets have been placed.
+
+    Generation zero has one shard, into which a single daemon's store is copied before the first
+    placement.
+    """
     rules: PlacementRules | None
     former: PlacementRules | None
-    """Those of the generation before, for as long as its sessions may still hold messages."""
+    """The previous generation's rules, kept while its broker sessions may still hold messages."""
 
 
 def shard_schema(settings: Cluster, generation: int, shard: int) -> str:
+    """Return the name of the schema that holds a shard of that generation."""
     return f"{settings.name}_g{generation}_shard{shard}"
 
 
 class Database:
-    """Only one process can have it open. Each change is one transaction."""
+    """The coordinator's connection to the cluster's database, whose schemas it creates if needed.
+
+    Only one process can have it open. Each change is one transaction.
+    """
 
     def __init__(self, config: Config) -> None:
         assert config.cluster is not None
@@ -64,10 +74,11 @@ class Database:
             raise
 
     def close(self) -> None:
+        """Close the connection, which releases the lock."""
         self._db.close()
 
     def keep_lock(self) -> None:
-        """The lock ends with its connection, so take it again if the server has been away."""
+        """Check the connection. If it was lost, so was the lock, so reconnect and lock again."""
         if self._db.closed:
             self._db = postgres.connect(self._settings, self._settings.name)
             self._lock()
@@ -75,6 +86,7 @@ class Database:
             db.execute("SELECT 1")
 
     def layout(self) -> Layout:
+        """Read the current layout. Raise a UserError if the database's format is too new."""
         with self._transaction() as db:
             ((version, generation, *texts),) = db.execute("SELECT * FROM layout")
         if version > FORMAT_VERSION:
@@ -85,10 +97,11 @@ class Database:
         return Layout(generation, *(PlacementRules(**json.loads(x)) if x else None for x in texts))
 
     def store(self, generation: int, shard: int) -> PostgresStore:
+        """Open a shard's store, which takes it over from any other process."""
         return PostgresStore(self._settings, shard_schema(self._settings, generation, shard))
 
     def place(self, rules: PlacementRules) -> None:
-        """Move every twin, and all that waits to be sent, into the shards of a new generation."""
+        """Move every twin and every unsent output into the shards of a new generation."""
         generation, former, _ = self.layout()
         new, path = Placement(self._config, rules, generation + 1), self._config.store.path
         nothing = PlacementRules(0, rules.client_id, listed=[], leaders={})
@@ -111,6 +124,7 @@ class Database:
         log.info("placed the assets", shards=rules.shards, generation=new.generation)
 
     def forget_former(self) -> None:
+        """Record that the previous generation's broker sessions have been emptied."""
         with self._transaction() as db:
             db.execute("UPDATE layout SET former = NULL")
 
@@ -125,7 +139,7 @@ class Database:
                 yield self._db
         except psycopg.OperationalError as error:
             raise StoreError(f"cannot use {self._name}: {postgres.first_line(error)}") from None
-        except psycopg.ProgrammingError as error:  # no rights, or someone else's schema
+        except psycopg.ProgrammingError as error:  # no rights, or the schema is not ours
             raise UserError(f"cannot use {self._name}: {postgres.first_line(error)}") from None
 
     def _move(self, former: PlacementRules, new: Placement) -> None:
@@ -153,7 +167,7 @@ class Database:
             create_schema(db, schema, postgres.SHARD_TABLES)
 
     def _copy(self, store: SqliteStore) -> None:
-        """Into the one shard of generation zero."""
+        """Copy a single daemon's store into the only shard of generation zero."""
         db, first = self._db, shard_schema(self._settings, 0, 0)
         for table in *_PLAIN_TABLES, *_COMMON_TABLES:
             name = Identifier(first if table in _PLAIN_TABLES else self._settings.name, table)
@@ -168,6 +182,6 @@ class Database:
 
 
 def _empty_journal(store: Store, scope: Scope) -> None:
-    """Its numbers mean nothing in another shard."""
+    """Apply and delete the journal's entries. Their numbers would mean nothing in another shard."""
     if next(store.journal(), None):
         Shard(scope, store, DaemonMetrics()).close()

@@ -11,10 +11,12 @@ from connectors.payloads import LARGEST_PAYLOAD
 
 _VERSION = b"\x01"
 _HEADER = struct.Struct("!?HI")  # retained, and the lengths of the topic and the payload
-_MOST_MESSAGES, _MOST_BYTES = 32, 2**15  # so that it is too large only if one message is
+# With these limits, an envelope is too large for the broker only if one of its messages is.
+_MOST_MESSAGES, _MOST_BYTES = 32, 2**15
 
 
 def packed(messages: Iterable[Message]) -> Iterator[bytes]:
+    """Pack the messages into envelopes, in order, and yield the payload of each."""
     envelope, count = bytearray(_VERSION), 0
     for message in messages:
         topic, payload = message.topic.encode(), message.payload[: LARGEST_PAYLOAD + 1]
@@ -28,7 +30,7 @@ def packed(messages: Iterable[Message]) -> Iterator[bytes]:
 
 
 def unpacked(messages: Iterable[Message], inbox: str) -> Iterator[Message]:
-    """The messages, with each envelope on the topic `inbox` replaced by what it holds."""
+    """Yield the messages, with each envelope on the topic `inbox` replaced by its contents."""
     for message in messages:
         if message.topic != inbox:
             yield message

@@ -1,8 +1,8 @@
-"""From one generation of shards to the next, while the sensors go on sending.
+"""Handing the broker's sessions over to a new generation of shards, while sensors keep sending.
 
-The new sessions subscribe before the old ones are emptied, so the two overlap and leave no gap.
-What the old ones hold goes straight into the new shards' journals, ahead of all that follows.
-Any of it can be interrupted and done again.
+The new sessions subscribe before the old ones are emptied, so they overlap and no message is
+missed. The messages in the old sessions go straight into the new shards' journals, ahead of all
+later ones. Every step can be interrupted and repeated.
 """
 
 import uuid
@@ -25,7 +25,8 @@ from twin.runtime.store.base import Entry, Store
 
 log = structlog.get_logger()
 
-_QUIET = 3.0  # seconds, after which a full queue may have dropped the marker
+# After this many seconds of silence the marker is sent again, as a full queue may have dropped it.
+_QUIET = 3.0
 
 
 def bring_up_to_date(
@@ -34,7 +35,10 @@ def bring_up_to_date(
     router: Session,
     heartbeat: Callable[[], None] = lambda: None,
 ) -> Placement:
-    """Place the assets as the configuration has it. `pulse` is called often, and may raise."""
+    """Finish any interrupted handover, then place the assets as the configuration says.
+
+    `heartbeat` is called often, and may raise an exception to interrupt the work.
+    """
     wanted = PlacementRules.of(config)
     while True:
         generation, rules, former = database.layout()
@@ -62,11 +66,11 @@ class _Handover:
             ]
             for shard, store in enumerate(stores):
                 scope = ShardScope(new, shard)
-                # Whatever it is given here, the old sessions have too.
+                # The messages that this returns can be ignored: the old sessions have them too.
                 Session(scope.config.mqtt, scope.filters, store).reserve()
-            qos0_messages, cut = router.reserve(), self._marker(new.rules.client_id)
+            qos0_messages, marker = router.reserve(), self._marker(new.rules.client_id)
             with Connection(self._mqtt.broker) as bus:
-                bus.publish([cut])
+                bus.publish([marker])
                 bus.settle()
 
             journals = _Journals(new, stores)
@@ -74,7 +78,7 @@ class _Handover:
                 for batch in self._drain(old.client_id(shard)):
                     journals.append(self._full_scope.addressed(unpacked(batch, old.inbox(shard))))
             self._empty_router(
-                chain([qos0_messages], self._drain(old.rules.client_id)), cut, journals
+                chain([qos0_messages], self._drain(old.rules.client_id)), marker, journals
             )
         database.forget_former()
         for client_id in {*map(old.client_id, old.shards), old.rules.client_id}:
@@ -82,24 +86,31 @@ class _Handover:
                 self._end_session(client_id)
 
     def _empty_router(
-        self, batches: Iterable[list[Message]], cut: Message, journals: "_Journals"
+        self, batches: Iterable[list[Message]], marker: Message, journals: "_Journals"
     ) -> None:
-        """It also has copies of what shards get directly: old ones up to the cut, and new ones."""
-        past_the_cut = False
+        """Journal the messages of the router's session that no shard has received directly.
+
+        The session also holds copies of messages that shards subscribe to. Up to the `marker`, the
+        old shards have those. After it, a copy is skipped only if both generations subscribe to it.
+        """
+        past_marker = False
         for batch in batches:
             wanted = []
             for message in batch:
-                past_the_cut |= message.payload == cut.payload
+                past_marker |= message.payload == marker.payload
                 for entry in self._full_scope.addressed([message]):
-                    covered = not past_the_cut or self._new.goes_directly(entry)
+                    covered = not past_marker or self._new.goes_directly(entry)
                     if not (self._old.goes_directly(entry) and covered):
                         wanted.append(entry)
             journals.append(wanted)
 
     def _drain(self, client_id: str) -> Iterator[list[Message]]:
-        """What the session holds by now. A batch is acknowledged once the caller has stored it.
+        """Yield the messages now in a session.
 
-        Only a marker that has been through the queue shows its end. Silence may be a slow broker.
+        Each batch is acknowledged after the caller stores it.
+
+        The end is found by sending a marker message through the queue. Silence does not show the
+        end, because the broker may just be slow.
         """
         marker, ended = self._marker(client_id), False
         with Connection(self._mqtt.broker, client_id, durable=True) as bus:
@@ -113,7 +124,8 @@ class _Handover:
                 if not batch:
                     log.warning("waiting for our own message to come back", topic=marker.topic)
                     bus.publish([marker])
-            # Closing with data unread resets the line, and the last receipts could be lost with it.
+            # Wait for one more round trip. Closing a socket with unread data resets the connection,
+            # which could lose the last acknowledgements.
             bus.subscribe(marker.topic)
             while not bus.settled:
                 yield (batch := bus.receive(0.01))
@@ -123,13 +135,15 @@ class _Handover:
         return Message(marker_topic(self._new.config, client_id), uuid.uuid4().bytes)
 
     def _end_session(self, client_id: str) -> None:
-        """A connection that is not durable does so. Its status goes too."""
+        """Delete a session by connecting to it as not durable, and clear its retained status."""
         with Connection(self._mqtt.broker, client_id) as bus:
             bus.publish([Message(self._mqtt.topics.of_daemon(client_id), b"", retain=True)])
             bus.settle()
 
 
 class _Journals:
+    """Appends each message to the journals of the new shards that need it."""
+
     def __init__(self, placement: Placement, stores: Sequence[Store]) -> None:
         self._placement, self._stores = placement, stores
         self._last = [max((x.seq for x in store.journal()), default=0) for store in stores]

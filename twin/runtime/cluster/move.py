@@ -1,4 +1,4 @@
-"""Carrying what old shards hold into new ones, within the caller's transaction."""
+"""Moving the stored data of old shards into new ones, within the caller's transaction."""
 
 import json
 from collections import defaultdict
@@ -18,7 +18,7 @@ from twin.runtime.shard.scope import Scope
 
 
 class Move:
-    """`sources` and `targets` are schemas. The sources' journals must be empty."""
+    """One move from the `sources` schemas to the `targets`. The sources' journals must be empty."""
 
     def __init__(
         self, db: psycopg.Connection[Any], new: Placement, sources: list[str], targets: list[str]
@@ -30,12 +30,13 @@ class Move:
         }
 
     def run(self) -> None:
+        """Copy the twins, the shared state and the outboxes, and then drop the source schemas."""
         for source in self._sources:
             self._run("LOCK TABLE {}.owner", source)
             self._move_twins(source)
         self._move_shared()
-        # What the bus has had goes first, so that one position in each outbox still says so.
-        # InfluxDB may get some points again, which does no harm.
+        # Copy first the outputs that MQTT already has, so that one position in each new outbox
+        # still separates sent from unsent. InfluxDB may get some points again, which does no harm.
         for source in self._sources:
             self._move_outputs(source, sent=True)
         for target in self._targets:
@@ -82,19 +83,19 @@ class Move:
                     )
                 elif name in ("groups", "births"):
                     for key, value in json.loads(text).items():
-                        for shard in self._keepers(name, key):
+                        for shard in self._shards_needing(name, key):
                             parts[shard, name][key] = value
         for (shard, name), data in parts.items():
             insert = "INSERT INTO {}.shared VALUES (%s, %s)"
             self._run(insert, self._targets[shard], parameters=[name, to_json(data)])
 
-    def _keepers(self, name: str, key: str) -> set[int]:
+    def _shards_needing(self, name: str, key: str) -> set[int]:
         if name == "groups":
             return {self._shard_of(name, key)}
         entries = Scope(self._new.config).addressed([Message(topic_of_source(key), b"")])
         return {shard for entry in entries for shard in self._new.shards_of(entry)}
 
     def _shard_of(self, channel: str, name: str) -> int:
-        """`name` is that of a group or a line on their channels, and else an asset's."""
+        """Return the new shard of an asset, or of a group or line if `channel` is theirs."""
         assembly = self._assemblies.get(channel, {}).get(name)
         return self._new.shard_of(assembly.members[0] if assembly else name)

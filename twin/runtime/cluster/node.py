@@ -1,7 +1,7 @@
-"""Starting Ray so that it calls nobody.
+"""Starting Ray so that it contacts nothing outside the cluster.
 
-Left alone, Ray asks the metadata addresses of three clouds where it runs, and posts a report even
-with usage statistics off. Nothing may import it outside `confined`.
+By default, Ray queries the metadata addresses of three cloud providers, and it posts a report even
+with usage statistics turned off. So Ray must be imported only inside `confined`.
 """
 
 import logging
@@ -25,13 +25,13 @@ log = structlog.get_logger()
 
 REAL_HOME = "TWIN_REAL_HOME"
 SHARDS = "shards"
-"""The resource by which Ray spreads them."""
+"""The name of the custom Ray resource by which shards are spread over the nodes."""
 _OBJECT_STORE = 2**28  # bytes, for large answers on their way to the dashboard
 
 
 @contextmanager
 def confined(settings: Cluster) -> Iterator[Path]:
-    """Gives a scratch folder, which is Ray's home."""
+    """Set the environment so that Ray does not call out, and yield its temporary home folder."""
     with tempfile.TemporaryDirectory(prefix="twin-", ignore_cleanup_errors=True) as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
         os.environ.pop("RAY_ADDRESS", None)
@@ -40,28 +40,31 @@ def confined(settings: Cluster) -> Iterator[Path]:
             "HOME": home,
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or it finds its address by a public one
+            # Otherwise Ray uses a public address to find out its own.
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": settings.token.get_secret_value(),
             "RAY_enable_metrics_collection": "0",
-            "RAY_worker_niceness": "0",  # at Ray's own 15, any other work would starve a shard
+            # At Ray's default niceness of 15, any other work would starve a shard.
+            "RAY_worker_niceness": "0",
         }
         yield Path(home)
 
 
 @contextmanager
 def joined(settings: Cluster) -> Iterator[None]:
-    """Be a client of the cluster, on the head's machine."""
+    """Connect to Ray as a client for the `with` block. This must run on the head's machine."""
     import ray
 
-    on_sigterm = signal.getsignal(signal.SIGTERM)  # Ray's would end the shards unsaved
+    # Ray's own handler would end the shards before they have saved.
+    on_sigterm = signal.getsignal(signal.SIGTERM)
     with _explained(settings):
         host, _ = settings.head_address
         ray.init(
             settings.head, _node_ip_address=host, log_to_driver=False, logging_level=logging.ERROR
         )
     signal.signal(signal.SIGTERM, on_sigterm)
-    with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):  # Ray's own remarks
+    with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):  # hide Ray's output
         try:
             yield
         finally:
@@ -80,6 +83,7 @@ def _explained(settings: Cluster) -> Iterator[None]:
 
 
 def check_head(settings: Cluster) -> None:
+    """Raise a ConnectionError unless something listens at the head node's address."""
     try:
         socket.create_connection(settings.head_address, timeout=10).close()
     except OSError as error:
@@ -90,7 +94,7 @@ def check_head(settings: Cluster) -> None:
 
 
 def run_node(settings: Cluster, address: str, stop: threading.Event, *, head: bool) -> None:
-    """Offer this machine, at that address of its own, until told to stop."""
+    """Run a Ray node on this machine until `stop` is set. `address` is this machine's own."""
     port = settings.head_address[1]
     try:
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
@@ -104,16 +108,19 @@ def run_node(settings: Cluster, address: str, stop: threading.Event, *, head: bo
         from ray._private.node import Node
         from ray._private.parameter import RayParams
 
-        # `ray start` refuses to join a head under the settings above, so this does its work.
+        # `ray start` refuses to join a head with the settings of `confined`, so the node is started
+        # here instead.
         class QuietNode(Node):
+            """A Ray node without the API server."""
+
             def start_api_server(self, **_: object) -> None:
-                """The reporter lives in that process, and a cluster needs none of the rest."""
+                """Do nothing: that process sends the usage report, and nothing in it is needed."""
 
         parameters = RayParams(
             node_ip_address=address,
             gcs_address=None if head else settings.head,
             gcs_server_port=port if head else None,
-            num_cpus=0,  # or it would start a worker for each
+            num_cpus=0,  # otherwise Ray starts a worker for each CPU
             num_gpus=0,
             resources={SHARDS: 1000},
             object_store_memory=_OBJECT_STORE,

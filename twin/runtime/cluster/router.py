@@ -1,4 +1,4 @@
-"""Passing on the messages that no shard can subscribe to by itself."""
+"""Forwarding the messages to which no single shard can subscribe."""
 
 import threading
 from contextlib import suppress
@@ -9,13 +9,15 @@ from twin.runtime.daemon.overload import OverloadDetector
 from twin.runtime.daemon.session import Session
 from twin.runtime.retry import Retry
 
-_POLL, _REJOINING = 0.2, 7.0  # seconds
+_POLL, _SHARD_RECONNECT_TIME = 0.2, 7.0  # seconds
 
 
 class Router:
-    """It keeps nothing: a message is acknowledged once the broker has its copy for the shard.
+    """Receives the messages of asset patterns and feeds, and forwards them to their shards.
 
-    Its session is the one that a single daemon would have, and its status is the cluster's.
+    It stores nothing: it acknowledges a message only after the broker has confirmed the forwarded
+    copy. It uses the session that a single daemon would have, and its status message stands for the
+    whole cluster.
     """
 
     def __init__(self, placement: Placement, session: Session) -> None:
@@ -23,6 +25,7 @@ class Router:
         self.subscribed, self.retry, self.overload = False, Retry("router"), OverloadDetector()
 
     def run(self, stop: threading.Event) -> None:
+        """Forward messages until `stop` is set. Reconnect after any outage."""
         while not stop.is_set():
             try:
                 with self._session.open() as bus:
@@ -31,8 +34,9 @@ class Router:
                 stop.wait(self.retry.failed(error))
 
     def _serve(self, bus: Connection, stop: threading.Event) -> None:
-        if not bus.resumed:  # the broker has forgotten the shards too, so let them come back first
-            stop.wait(_REJOINING)
+        # The broker has lost the shards' sessions too, so give them time to subscribe again.
+        if not bus.resumed:
+            stop.wait(_SHARD_RECONNECT_TIME)
         self.overload = OverloadDetector()
         try:
             with Connection(bus.broker) as out:

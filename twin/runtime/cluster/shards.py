@@ -1,4 +1,4 @@
-"""The shards as the coordinator sees them: one fleet, whose parts may be away."""
+"""The coordinator's view of the shards: one fleet, of which some shards may be unavailable."""
 
 import time
 from collections import Counter
@@ -21,12 +21,16 @@ log = structlog.get_logger()
 
 T = TypeVar("T")
 
-_GLANCE, _PATIENCE, _LONGEST = 8.0, 35.0, 600.0  # seconds to wait for an answer
-_LATE, _HUNG = 5.0, 60.0  # seconds without a status, until it is away; until it is restarted
+_SHORT_TIMEOUT, _TIMEOUT, _LONG_TIMEOUT = 8.0, 35.0, 600.0  # seconds to wait for an answer
+# A shard whose status is `_LATE` seconds overdue counts as away. After `_HUNG` it is restarted.
+_LATE, _HUNG = 5.0, 60.0
 
 
 class ShardProxy:
-    """One thread polls it. Any may ask."""
+    """Starts one shard's Ray actor, and talks to it.
+
+    One thread calls `poll`; any may call `ask`.
+    """
 
     def __init__(self, number: int, *arguments: object) -> None:
         self.number = number
@@ -39,16 +43,16 @@ class ShardProxy:
         )
         self.actor = actor.remote(*arguments, number)
         self.status: dict[str, Any] = {"health": None, "fault": None}
-        self._asked, self._question = time.monotonic(), self.actor.status.remote(True)
+        self._asked, self._status_call = time.monotonic(), self.actor.status.remote(True)
 
     def poll(self, *, router_is_behind: bool) -> None:
-        """Take its latest status and its log, without waiting."""
+        """Fetch the shard's status and log lines without waiting, and restart it if it hangs."""
         silence = time.monotonic() - self._asked
-        if ray.wait([self._question], timeout=0)[0]:
+        if ray.wait([self._status_call], timeout=0)[0]:
             try:
-                self.status = ray.get(self._question)
+                self.status = ray.get(self._status_call)
             except RayError:
-                self._lose("it was lost, and is being restarted")
+                self._mark_away("it was lost, and is being restarted")
             for event in self.status.pop("log", ()):
                 getattr(log, event.pop("level"))(**event, shard=self.number)
             if self.status.get("stalled", 0) > _HUNG:
@@ -57,19 +61,25 @@ class ShardProxy:
             self._restart()
         else:
             if silence > _LATE:
-                self._lose("it does not answer")
+                self._mark_away("it does not answer")
             return
-        self._asked, self._question = time.monotonic(), self.actor.status.remote(router_is_behind)
+        self._asked, self._status_call = (
+            time.monotonic(),
+            self.actor.status.remote(router_is_behind),
+        )
 
     def ask(self, method: str, *arguments: object) -> Callable[[float], Any]:
-        """Ask, and return what waits so many seconds for the answer."""
+        """Start a call to a method of the shard's daemon, such as "fleet.state".
+
+        Return a function that takes a timeout in seconds and waits for the answer.
+        """
         if self.status["health"] is None:
             raise ConnectionError(self.absence_reason)
-        question = self.actor.ask.remote(method, *arguments)
+        call = self.actor.ask.remote(method, *arguments)
 
         def answer(timeout: float) -> Any:
             try:
-                return ray.get(question, timeout=timeout)
+                return ray.get(call, timeout=timeout)
             except RayError as error:
                 cause = getattr(error, "cause", None) or type(error).__name__
                 raise ConnectionError(f"shard {self.number} gave no answer: {cause}") from None
@@ -78,43 +88,51 @@ class ShardProxy:
 
     @property
     def absence_reason(self) -> str:
+        """A message that says why the shard is unavailable."""
         return f"shard {self.number} is away: {self.status['fault'] or 'it is starting'}"
 
     def _restart(self) -> None:
-        self._lose("it hangs, and is being restarted")
+        self._mark_away("it hangs, and is being restarted")
         ray.kill(self.actor, no_restart=False)
 
-    def _lose(self, fault: str) -> None:
+    def _mark_away(self, fault: str) -> None:
         if self.status["health"]:
             log.warning("a shard is away", shard=self.number, reason=fault)
         self.status = {"health": None, "fault": fault}
 
 
 class ClusterFleet:
-    """A list for programs is whole or refused. The pages get what there is, and are told so."""
+    """A `FleetView` over all shards.
+
+    The lists of the public API are complete, or else raise a ConnectionError. The dashboard's pages
+    get the data of the shards that answer, and the health report tells them that some is missing.
+    """
 
     def __init__(self) -> None:
         self.proxies: list[ShardProxy] = []
         self._placement: Placement | None = None
 
     def start(self, placement: Placement, tables: dict[str, Any], path: str) -> None:
+        """Start an actor for each shard. `tables` is the parsed configuration file at `path`."""
         self.proxies = [ShardProxy(n, tables, path, placement.generation) for n in placement.shards]
         self._placement = placement
 
     def stop(self) -> None:
+        """Tell the running shards to save and stop, and wait up to a minute for them."""
         present = [each for each in self.proxies if each.status["health"]]
         ray.wait([x.actor.stop.remote() for x in present], num_returns=len(present), timeout=60)
-        for _ in range(2):  # for their last lines
+        for _ in range(2):  # fetch their last log lines
             time.sleep(0.1)
             for proxy in present:
                 proxy.poll(router_is_behind=True)
 
     def ask_owner(self, method: str, asset: str, *arguments: object) -> Any:
+        """Call a daemon method on the shard that owns the asset, and return its answer."""
         owner = self.proxies[self._started().shard_of(asset)]
-        return owner.ask(method, asset, *arguments)(_PATIENCE)
+        return owner.ask(method, asset, *arguments)(_TIMEOUT)
 
     def ask_all(self, method: str, *arguments: object) -> list[Any]:
-        """The answers of those that give one soon."""
+        """Call a daemon method on every shard, and return the answers that come in time."""
         return [*self._gather(lambda proxy: proxy.ask(method, *arguments)).values()]
 
     def states(self) -> dict[str, str]:
@@ -133,7 +151,11 @@ class ClusterFleet:
         return sum(self.ask_all("fleet.action_counts"), start=Counter())
 
     def changes(self, cursor: str) -> dict[str, Any]:
-        """The cursor is the shards' own, joined. One that is away keeps its place, and its rows."""
+        """Return the changes from all shards that answer.
+
+        The cursor is the shards' own cursors, joined with dots. A shard that is away keeps its
+        cursor, so the page keeps its rows.
+        """
         places = dict(enumerate(cursor.split(".")))
         if complete := not cursor or len(places) != len(self.proxies):
             places = {}
@@ -157,10 +179,10 @@ class ClusterFleet:
     def _merged(self, method: str, *arguments: object) -> dict[str, Any]:
         self._started()
         answers = [proxy.ask(method, *arguments) for proxy in self.proxies]
-        return dict(sorted(item for answer in answers for item in answer(_LONGEST).items()))
+        return dict(sorted(item for answer in answers for item in answer(_LONG_TIMEOUT).items()))
 
     def _gather(self, begin: Callable[[ShardProxy], Callable[[float], Any]]) -> dict[int, Any]:
-        waiting, answers, deadline = {}, {}, time.monotonic() + _GLANCE
+        waiting, answers, deadline = {}, {}, time.monotonic() + _SHORT_TIMEOUT
         for proxy in self.proxies:
             with suppress(ConnectionError):
                 waiting[proxy.number] = begin(proxy)

@@ -1,4 +1,4 @@
-"""One shard, as the actor that Ray runs: the same daemon, on a part of the fleet."""
+"""The Ray actor of one shard. It runs an ordinary daemon on a part of the fleet."""
 
 import gc
 import os
@@ -27,31 +27,37 @@ from twin.runtime.store.postgres import PostgresStore
 
 log = structlog.get_logger()
 
-_LAST_WORDS = 2.0  # seconds in which the coordinator can fetch the log of a shard that is ending
-_PATIENCE = 30.0  # seconds
+# A failing shard waits this many seconds before it exits, so the coordinator can fetch its log.
+_LOG_FETCH_TIME = 2.0
+_ANSWER_TIMEOUT = 30.0  # seconds
 
 
 class Worker:
-    """A restart only runs the constructor again, so that starts all the work.
+    """Runs one shard's daemon in a background thread.
 
-    `tables` is the file as it was read. Each node fills in its own environment's secrets.
+    The constructor starts all the work, because that is all that Ray runs when it restarts an
+    actor. `tables` is the parsed configuration file, without its environment variables filled in.
+    Each node fills in the secrets from its own environment.
     """
 
     def __init__(self, tables: dict[str, Any], path: str, generation: int, shard: int) -> None:
         os.environ["HOME"] = os.environ.get(REAL_HOME, os.environ["HOME"])
         gc.set_threshold(50_000)
         self._log: deque[EventDict] = deque(maxlen=1000)
-        structlog.configure(processors=[structlog.processors.format_exc_info, self._keep])
+        structlog.configure(processors=[structlog.processors.format_exc_info, self._buffer_log])
         self._daemon: Daemon | None = None
         self._epoch: int | None = None
         self._config_error: str | None = None
         self._retry, self._stop = Retry("store"), threading.Event()
         arguments = tables, Path(path), generation, shard
-        self._thread = threading.Thread(target=self._live, args=arguments, daemon=True)
+        self._thread = threading.Thread(target=self._main, args=arguments, daemon=True)
         self._thread.start()
 
     def status(self, router_is_behind: bool) -> dict[str, Any]:
-        """`held_up` tells it whether messages of its own may be waiting for the router."""
+        """Return the shard's health and its new log lines.
+
+        `router_is_behind` says whether messages for this shard may be waiting at the router.
+        """
         if daemon := self._daemon:
             daemon.router_is_behind = router_is_behind
         return {
@@ -66,21 +72,22 @@ class Worker:
         }
 
     def ask(self, method: str, *arguments: Any) -> Any:
-        """Call a method of the daemon's, such as "fleet.state"."""
+        """Call a method of the daemon by its dotted name, such as "fleet.state"."""
         if (daemon := self._daemon) is None:
             raise ConnectionError("it is starting")
         answer = attrgetter(method)(daemon)(*arguments)
-        return answer.result(_PATIENCE) if isinstance(answer, Future) else answer
+        return answer.result(_ANSWER_TIMEOUT) if isinstance(answer, Future) else answer
 
     def stop(self) -> None:
+        """Stop the daemon, and wait until it has saved."""
         self._stop.set()
         self._thread.join()
 
-    def _keep(self, _: object, level: str, event: EventDict) -> EventDict:
+    def _buffer_log(self, _: object, level: str, event: EventDict) -> EventDict:
         self._log.append({**event, "level": "error" if level == "exception" else level})
         raise structlog.DropEvent
 
-    def _live(self, tables: dict[str, Any], path: Path, generation: int, shard: int) -> None:
+    def _main(self, tables: dict[str, Any], path: Path, generation: int, shard: int) -> None:
         try:
             self._serve(check_settings(tables, path, Config), generation, shard)
             return
@@ -91,8 +98,8 @@ class Worker:
             log.warning("a shard is ending, to start afresh", reason=str(error))
         except Exception:
             log.exception("a shard has failed")
-        time.sleep(_LAST_WORDS)
-        os._exit(1)  # and Ray starts another
+        time.sleep(_LOG_FETCH_TIME)
+        os._exit(1)  # Ray then restarts the actor
 
     def _serve(self, config: Config, generation: int, shard: int) -> None:
         assert config.cluster is not None

@@ -1,6 +1,6 @@
-"""What the dashboard needs of whatever hosts the twins: one daemon, or a cluster of them.
+"""The interface that the dashboard uses, which both a single daemon and a cluster provide.
 
-Any thread may ask. A ConnectionError means that the answer cannot be had just now.
+Any thread may call it. A ConnectionError means that the answer is not available at the moment.
 """
 
 from collections import Counter
@@ -20,29 +20,44 @@ T = TypeVar("T")
 
 
 class FleetView(Protocol):
-    def states(self) -> dict[str, str]: ...
+    """Read access to all the twins."""
 
-    def state(self, asset: str) -> State | None: ...
+    def states(self) -> dict[str, str]:
+        """Return every asset's state as JSON text, by id."""
 
-    def read_twin(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None: ...
+    def state(self, asset: str) -> State | None:
+        """Return the asset's current state, or None if it has no twin."""
 
-    def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]: ...
+    def read_twin(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
+        """Return `view(twin)`, or None if the asset has no twin."""
 
-    def changes(self, cursor: str) -> dict[str, Any]: ...
+    def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
+        """Return the latest decision of each group or of each line, sorted by name."""
 
-    def action_counts(self) -> Counter[str]: ...
+    def changes(self, cursor: str) -> dict[str, Any]:
+        """Return the summary rows that changed since `cursor`, and all group and line decisions."""
+
+    def action_counts(self) -> Counter[str]:
+        """Count the assets by the action of their last decision."""
 
 
 class Host(Protocol):
+    """Whatever runs the twins: a `Daemon`, or a cluster's `Coordinator`."""
+
     config: Config
 
     @property
-    def fleet(self) -> FleetView: ...
+    def fleet(self) -> FleetView:
+        """The twins, for reading."""
 
-    def history(self, asset: str) -> History | None: ...
+    def history(self, asset: str) -> History | None:
+        """Return the asset's stored history, or None if it has no twin."""
 
-    def submit_event(self, asset: str, payload: bytes) -> Future[str | None]: ...
+    def submit_event(self, asset: str, payload: bytes) -> Future[str | None]:
+        """Queue an event's JSON. The future gives the reason if it is refused, or else None."""
 
-    def health(self) -> dict[str, Any]: ...
+    def health(self) -> dict[str, Any]:
+        """Return the health report that /healthz serves."""
 
-    def histograms(self) -> list[Metric]: ...
+    def histograms(self) -> list[Metric]:
+        """Return the Prometheus histograms of the lag and of the time per step."""

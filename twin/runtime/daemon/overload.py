@@ -13,23 +13,30 @@ _LEAST_WINDOW = 10  # messages
 
 
 class OverloadDetector:
-    """A batch is acknowledged only after the one before it is applied, so the excess waits at the
-    broker, which does not say how much that is.
+    """Detects overload from the sizes of batches and from the time spent waiting for messages.
 
-    Being busy proves nothing either, since small batches fill any spare time with commits. Behind
-    a backlog, though, batches are full: they stop at our limit, or all at the broker's window.
+    The backlog cannot be measured directly. A batch is acknowledged only after the one before it is
+    applied, so the excess waits at the broker, which does not report its size.
+
+    Being busy is no proof either, because small batches fill any spare time with commits. But with
+    a backlog the batches are full: they stop at our size limit, or they all have the size of the
+    broker's window of unacknowledged messages.
     """
 
     def __init__(self) -> None:
         self.overloaded = False
         self.keeps_up = False
-        """Neither holds until it has watched for a while."""
+        """Both this and `overloaded` are False until the first period has been observed."""
         self._began, self._waited = time.monotonic(), 0.0
         self._by_size: Counter[int] = Counter()
         self._cut_short = 0
 
     def observe(self, batch: int, waited: float, *, cut_short: bool) -> None:
-        """`waited` is the connection's whole time with nothing to read."""
+        """Note a batch of `batch` messages, and update the flags at the end of each period.
+
+        `waited` is the connection's total idle time in seconds. `cut_short` says that the batch
+        stopped at our size limit.
+        """
         if cut_short:
             self._cut_short += batch
         else:

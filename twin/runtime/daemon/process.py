@@ -1,4 +1,4 @@
-"""The daemon: from the broker through the shard to the senders."""
+"""The daemon's main loop, which takes messages from the broker and passes them to the shard."""
 
 import queue
 import threading
@@ -33,24 +33,28 @@ log = structlog.get_logger()
 _POLL = 0.2  # seconds; how soon a request to stop is noticed
 _HEARTBEAT = 10.0  # seconds
 _TICK_PERIOD = 0.5  # seconds
-_LAST_CALL = 3.0  # seconds that each link gets to finish when stopping
+_SHUTDOWN_TIMEOUT = 3.0  # seconds that each link gets to finish when stopping
 
 
 class Daemon:
-    """Opening it recovers the store, which it then owns; `run` serves until told to stop."""
+    """One shard, with its subscription to the broker and the senders of its outputs.
+
+    Creating it recovers the twins from the store. The daemon then owns the store, and closes it at
+    the end of a `with` block.
+    """
 
     def __init__(self, scope: Scope, store: Store) -> None:
         config = self.config = scope.config
         self._scope, self._mqtt, self._store = scope, config.mqtt, store
         self._overload = OverloadDetector()
-        self._reports: queue.SimpleQueue[tuple[str, bytes, Future[str | None]]] = (
+        self._submitted_events: queue.SimpleQueue[tuple[str, bytes, Future[str | None]]] = (
             queue.SimpleQueue()
         )
         self.metrics = DaemonMetrics()
         self.router_is_behind = False
-        """Set while its messages wait somewhere that it cannot see."""
+        """Whether messages for this shard may be waiting at the cluster's router."""
         self.last_loop_time = time.monotonic()
-        """Of its loop, for whoever watches that it does not hang."""
+        """The monotonic time of the main loop's last pass. A cluster uses it to detect a hang."""
         self._retry = Retry("subscription")
         self._broker: iotcore.Broker | None = None
         self._subscribed = self._has_served = False
@@ -72,6 +76,7 @@ class Daemon:
 
     @classmethod
     def standalone(cls, config: Config) -> Self:
+        """Create a daemon for the whole configuration, with its SQLite store."""
         return cls(Scope(config), SqliteStore(config.store.path))
 
     def __enter__(self) -> Self:
@@ -82,6 +87,7 @@ class Daemon:
         self._store.close()
 
     def run(self, stop: threading.Event) -> None:
+        """Receive and apply messages until `stop` is set. Reconnect after any outage."""
         with ExitStack() as running:
             if self._mqtt.runs_broker:
                 try:
@@ -91,31 +97,35 @@ class Daemon:
                     raise UserError(f"{error}; {hint}") from None
             for sender in self._senders:
                 sender.start()
-                running.callback(sender.finish, _LAST_CALL)
+                running.callback(sender.finish, _SHUTDOWN_TIMEOUT)
             while not stop.is_set():
                 try:
-                    self.shard.checkpoint()  # which also shows that the store can be written
+                    self.shard.checkpoint()  # this also tests that the store can be written
                     self._serve(stop)
                 except ConnectionError as error:
                     if isinstance(error, ClientIdInUseError) and not self._has_served:
                         raise UserError(str(error)) from None
-                    self._wait_out(error, stop)
+                    self._wait_to_retry(error, stop)
             systemd.notify("STOPPING=1")
             self.shard.checkpoint()
         log.info("stopped", **self.metrics.totals)
 
     def submit_event(self, asset: str, payload: bytes) -> Future[str | None]:
-        """Hand in an event from any thread. The answer is why it was refused, or None."""
+        """Queue an event from any thread. The future gives the reason for a refusal, or None."""
         answer: Future[str | None] = Future()
-        self._reports.put((asset, payload, answer))
+        self._submitted_events.put((asset, payload, answer))
         return answer
 
     def health(self) -> dict[str, Any]:
-        """A sink that is away is no ill health: its outputs wait in the outbox."""
+        """Return the health report that /healthz serves.
+
+        An unreachable sink does not make the daemon unhealthy, because its outputs wait in the
+        outbox.
+        """
         try:
             backlog = self._store.backlog()
         except StoreError:
-            backlog = {}  # and the subscription has the fault, or soon will
+            backlog = {}  # the subscription reports this fault, or soon will
         return {
             "healthy": self._subscribed and all(sender.is_alive() for sender in self._senders),
             "overloaded": self._overload.overloaded,
@@ -128,20 +138,24 @@ class Daemon:
         }
 
     def histograms(self) -> list[Metric]:
+        """Return the Prometheus histograms of the lag and of the time per step."""
         return [*self.metrics.lag.collect(), *self.metrics.step_time.collect()]
 
-    def _wait_out(self, error: ConnectionError, stop: threading.Event) -> None:
-        """The broker is away, or the disk is full. What was not acknowledged will come again."""
+    def _wait_to_retry(self, error: ConnectionError, stop: threading.Event) -> None:
+        """Wait after the broker was lost or the store could not be written.
+
+        The broker will send again whatever was not acknowledged.
+        """
         systemd.notify("READY=1", "WATCHDOG=1", f"STATUS={error}")
         retry_at = time.monotonic() + self._retry.failed(error)
         while time.monotonic() < retry_at and not stop.wait(_POLL / 2):
             self.last_loop_time = time.monotonic()
             if isinstance(error, BrokerError):
-                with suppress(StoreError):  # the next checkpoint will meet it again
+                with suppress(StoreError):  # the next checkpoint will raise it again
                     self._housekeep()
 
     def _serve(self, stop: threading.Event) -> None:
-        """One connection to the broker, for as long as it lasts."""
+        """Connect to the broker, and take messages until the connection fails or `stop` is set."""
         with self._session.open() as connection:
             try:
                 if not connection.resumed:  # the broker has lost our retained messages too
@@ -152,20 +166,21 @@ class Daemon:
                     idle = self._subscribed and not self.shard.has_work
                     self._ingest(connection, _POLL if idle else 0.01)
                     if connection.settled and not self._subscribed:
-                        self._announce(connection)
+                        self._mark_subscribed(connection)
             finally:
                 self._subscribed, self._overload = False, OverloadDetector()
                 with suppress(BrokerError):
                     connection.publish([self._session.status("offline")])
 
-            deadline = time.monotonic() + _LAST_CALL
+            deadline = time.monotonic() + _SHUTDOWN_TIMEOUT
             while time.monotonic() < deadline:
                 flowing = self._ingest(connection, _POLL)
-                # What the embedded broker still holds would end with it.
+                # Keep reading while the embedded broker has messages, because they would be lost
+                # when it stops.
                 if connection.settled and not (flowing and self._broker):
                     break
 
-    def _announce(self, connection: Connection) -> None:
+    def _mark_subscribed(self, connection: Connection) -> None:
         self._session.confirm()
         self._subscribed = self._has_served = True
         self._retry.succeeded()
@@ -173,7 +188,7 @@ class Daemon:
         log.info("subscribed", broker=str(connection.broker), resumed=connection.resumed)
 
     def _ingest(self, connection: Connection, timeout: float) -> bool:
-        """Take whatever has arrived as one batch. False if nothing had."""
+        """Journal and apply all that has arrived as one batch. Return False if nothing had."""
         messages = connection.receive(timeout)
         addressed = [*self._scope.addressed(messages)]
         if messages:
@@ -183,7 +198,8 @@ class Daemon:
             if (last := self.shard.fleet.last_sample) is not None:
                 self.metrics.lag.observe(max(times.now() - last, 0) / times.SECOND)
         self._overload.observe(len(messages), connection.waited, cut_short=connection.backlogged)
-        # Behind a backlog, a sensor that seems silent may only be waiting its turn.
+        # Send no ticks during a backlog. A sensor may look silent only because its messages are
+        # still waiting.
         behind = connection.backlogged or self.router_is_behind or not self._overload.keeps_up
         if time.monotonic() >= self._next_tick and not behind:
             self.shard.tick(times.now())
@@ -192,11 +208,11 @@ class Daemon:
         return bool(messages)
 
     def _housekeep(self, batch: int = 0) -> None:
-        """All that goes on between batches, with or without a broker."""
+        """Do the work between batches, which goes on even while the broker is unreachable."""
         self._check_workers()
         self.last_loop_time = time.monotonic()
-        while not self._reports.empty():
-            asset, payload, answer = self._reports.get()
+        while not self._submitted_events.empty():
+            asset, payload, answer = self._submitted_events.get()
             if answer.set_running_or_notify_cancel():
                 try:
                     self.shard.journal([(asset, "events", False, payload)], times.now())
@@ -217,7 +233,10 @@ class Daemon:
             sender.wake()
 
     def _check_workers(self) -> None:
-        """Better to end, and be restarted, than to take samples and tell nobody."""
+        """Raise an error if a sender or the embedded broker has stopped.
+
+        It is better to exit and be restarted than to take samples and publish nothing.
+        """
         if self._broker and not self._broker.is_running:
             raise RuntimeError("the embedded broker has stopped")
         for sender in self._senders:

@@ -1,4 +1,4 @@
-"""The daemon's durable session on the broker: whose it is, and what it is subscribed to."""
+"""The daemon's durable session on the broker, with its subscriptions and its status message."""
 
 import hashlib
 import json
@@ -10,21 +10,26 @@ from twin.runtime.store.base import Store
 
 
 class ClientIdInUseError(BrokerError):
-    """Two daemons under one client id would take turns at the session, and each miss half."""
+    """Another daemon is online with the same client id.
+
+    The two would keep taking the session from each other, and each would miss half the messages.
+    """
 
 
 class Session:
+    """A durable MQTT session. Its subscriptions are also recorded in the store."""
+
     def __init__(self, mqtt: Mqtt, filters: list[str], store: Store) -> None:
         self._mqtt, self._filters, self._store = mqtt, filters, store
         self.instance = hashlib.blake2b(store.identity.encode(), digest_size=4).hexdigest()
         self._status_topic = mqtt.topics.of_daemon(mqtt.client_id)
 
     def open(self) -> Connection:
-        """Connect and ask for the subscriptions. They hold once the connection has settled."""
+        """Connect and request the subscriptions. They are active once the connection is settled."""
         mqtt, store = self._mqtt, self._store
         if not mqtt.runs_broker:
             self.check_client_id_is_free()
-        # The session also has the subscriptions of earlier configurations.
+        # The broker's session may still have subscriptions from earlier configurations.
         earlier = set(json.loads(store.shared("subscriptions").get("subscriptions", "[]")))
         store.save_shared("subscriptions", to_json(sorted(earlier | {*self._filters})))
         connection = Connection(
@@ -36,9 +41,10 @@ class Session:
         return connection
 
     def reserve(self) -> list[Message]:
-        """Subscribe and leave, so that the broker keeps what comes from now on.
+        """Subscribe and disconnect, so that the broker keeps the messages that come from now on.
 
-        Returns what came meanwhile at QoS 0. All else is left unacknowledged, and will come again.
+        Return the QoS 0 messages that arrived meanwhile, because they will not be sent again. All
+        others are left unacknowledged, so they will be.
         """
         qos0_messages = []
         with self.open() as connection:
@@ -49,13 +55,16 @@ class Session:
         return qos0_messages
 
     def confirm(self) -> None:
+        """Record in the store that the broker now has only the current subscriptions."""
         self._store.save_shared("subscriptions", to_json(self._filters))
 
     def status(self, status: str) -> Message:
+        """Return the retained message that says that this daemon is "online" or "offline"."""
         payload = to_json({"status": status, "instance": self.instance})
         return Message(self._status_topic, payload.encode(), retain=True)
 
     def check_client_id_is_free(self) -> None:
+        """Raise a ClientIdInUseError if the retained status shows another daemon online."""
         with Connection(self._mqtt.broker) as probe:
             probe.subscribe(self._status_topic)
             probe.settle()

@@ -1,4 +1,4 @@
-"""Compiling the numerical loops before the first message instead of while it waits."""
+"""Compiling the numba loops at start-up, so that the first message does not wait for that."""
 
 import os
 import subprocess
@@ -23,12 +23,12 @@ _AGES = np.arange(32.0)
 
 
 def warm_up(config: Config) -> None:
-    """A few made-up steps use them all. Later starts find them cached."""
+    """Run each compiled loop once on made-up data. Later starts find the loops in the cache."""
     try:
-        with event.install_listener("numba:compile", _Refusal()):
+        with event.install_listener("numba:compile", _ForbidCompiling()):
             _use_common_loops()
     except _NotCachedError:
-        # The compiler would keep 80 MB for good, so another process fills the cache.
+        # Compile in another process, because the compiler never frees its 80 MB of memory.
         command = [sys.executable, "-P", "-m", __name__]
         path = {"PYTHONPATH": os.pathsep.join(sys.path)}
         subprocess.run(command, env=os.environ | path, capture_output=True, check=False)
@@ -56,11 +56,11 @@ def _use_common_loops() -> None:
 
 
 class _NotCachedError(BaseException):
-    """Not an Exception, so that it passes through the compiler's own handlers."""
+    """A loop is not in the cache. This is not an Exception, so the compiler cannot catch it."""
 
 
-class _Refusal(event.Listener):
-    """Of any compiling in this thread."""
+class _ForbidCompiling(event.Listener):
+    """Raises `_NotCachedError` as soon as numba starts to compile in this thread."""
 
     def __init__(self) -> None:
         self._thread = threading.current_thread()

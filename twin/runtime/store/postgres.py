@@ -124,6 +124,7 @@ class PostgresStore(Store):
             self._db.close()
 
     def append(self, entries: Sequence[Entry]) -> None:
+        """Add entries to the journal, with one binary COPY."""
         with self._transaction(), self._db.cursor().copy("COPY journal FROM STDIN BINARY") as copy:
             copy.set_types(["bigint", "bigint", "text", "text", "boolean", "bytea"])
             for entry in entries:
