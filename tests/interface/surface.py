@@ -16,12 +16,14 @@ import typer
 from pydantic import BaseModel
 from typer.testing import CliRunner
 
+import twin
 from tests.runtime.process import START, Process, block, message
 from tests.support import SAVED
 from tests.system.clients import PROFILE
+from twin import studies
 from twin.asset.events import Event
 from twin.cli import app
-from twin.cli.problems.commands import plan_app
+from twin.cli.plan import plan_app
 from twin.config import Config, load_config
 from twin.dashboard import schemas
 from twin.dashboard.metrics import PrometheusCollector
@@ -29,7 +31,7 @@ from twin.dashboard.server import create_app
 from twin.runtime.daemon.process import Daemon
 
 RELEASED = Path(__file__).with_name("released.txt")
-PACKAGES = "config", "fatigue", "life", "policies", "surrogates"
+PACKAGES = "config", "fatigue", "life", "policies", "studies", "surrogates"
 LIFE = "--life weibull:shape=2.5,scale=40"
 REPORTS = {
     "plan": f"age-replacement {LIFE} --preventive-cost 1 --failure-cost 9",
@@ -45,7 +47,24 @@ def arguments(name, function):
         yield f"{name}({each.name}) {where}" + " required" * (each.default is each.empty)
 
 
+def members(name, kind):
+    for member, value in inspect.getmembers(kind):
+        inner = getattr(value, "fget", None) or getattr(value, "func", value)
+        ours = str(getattr(inner, "__module__", "")).startswith("twin.")
+        if ours and not member.startswith("_"):
+            yield f"{name}.{member}"
+            if inspect.isfunction(value) or inspect.ismethod(value):
+                yield from (x for x in arguments(f"{name}.{member}", value) if "(self)" not in x)
+
+
+def result_members(name, kind):
+    """A study's result has public members, though its class is not exported."""
+    yield from members(name, kind)
+    yield from (f"{name}.{key}" for base in kind.__mro__ for key in inspect.get_annotations(base))
+
+
 def python_names():
+    yield from (f"python twin.{name}" for name in ["__version__"] if hasattr(twin, name))
     for package in (importlib.import_module(f"twin.{name}") for name in PACKAGES):
         for short in package.__all__:
             name, thing = f"python {package.__name__}.{short}", getattr(package, short)
@@ -57,15 +76,10 @@ def python_names():
                     yield f"{name}({key}) keyword" + " required" * field.is_required()
             else:
                 yield from arguments(name, thing)
-            for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
-                inner = getattr(value, "fget", None) or getattr(value, "func", value)
-                ours = str(getattr(inner, "__module__", "")).startswith("twin.")
-                if ours and not member.startswith("_"):
-                    yield f"{name}.{member}"
-                    if inspect.isfunction(value) or inspect.ismethod(value):
-                        yield from (
-                            x for x in arguments(f"{name}.{member}", value) if "(self)" not in x
-                        )
+            if inspect.isclass(thing):
+                yield from members(name, thing)
+            elif package is studies:
+                yield from result_members(f"{name}()", inspect.signature(thing).return_annotation)
 
 
 def flags(command, name="command twin"):
@@ -137,6 +151,8 @@ def what_commands_print():
     for name, line in REPORTS.items():
         done = CliRunner().invoke(app, f"{name} {line} --json", catch_exceptions=False)
         yield from fields(json.loads(done.stdout), f"json twin {name}")
+    steps = studies.replay("twin.toml", "past.csv", asset="fan-1", rate=1).steps
+    yield from (f"column steps.{name}" for name in steps)
 
 
 def surface():

@@ -7,7 +7,7 @@ from tests.support import eventually
 from tests.system.clients import TWIN, strict_json, twin
 from tests.system.servers import request
 from twin.cli.configure import TEMPLATE
-from twin.cli.learn import has_torch
+from twin.studies.training import has_torch
 
 
 def test_the_demo_shows_parts_ageing_and_being_replaced_and_stops_on_ctrl_c(tmp_path):

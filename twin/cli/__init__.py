@@ -10,7 +10,7 @@ import typer
 
 from connectors.files.options import FileError
 from twin import __version__
-from twin.cli import configure, daemon, files, fit, reliability, simulate, storage, train, trials
+from twin.cli import configure, daemon, evaluate, files, fit, reliability, simulate, storage, train
 from twin.common.errors import UserError
 
 app = typer.Typer(
@@ -35,8 +35,8 @@ for command in (
     storage.restore,
     simulate.simulate,
     simulate.record,
-    trials.evaluate,
-    trials.backtest,
+    evaluate.evaluate,
+    evaluate.backtest,
     reliability.reliability,
 ):
     app.command(command.__name__.removesuffix("_record"))(command)
@@ -63,12 +63,13 @@ def _global_options(
 
 
 @app.command(
+    "plan",
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
     add_help_option=False,
 )
-def plan(context: typer.Context) -> None:
+def plan_command(context: typer.Context) -> None:
     """Plan replacements, spares, groups, lines or a warranty, from stated lives and costs."""
-    from twin.cli.problems.commands import plan_app  # its flags come from heavy modules
+    from twin.cli.plan import plan_app  # its flags come from heavy modules
 
     plan_app()(context.args, prog_name="twin plan")
 

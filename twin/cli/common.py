@@ -1,13 +1,12 @@
 """Arguments and process set-up that several commands share."""
 
 import logging
-import math
-import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -31,64 +30,71 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="Where to save it.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32, help="The same seed gives the same result.")]
 
 
+class Unit(StrEnum):
+    """The units of time that a flag can name."""
+
+    cycle, s, min, h, d = "cycle", "s", "min", "h", "d"
+
+
 def load(path: Path) -> "Config":
+    """Read and check a configuration."""
     from twin.config import load_config
 
     return load_config(path)
 
 
 def load_alone(path: Path, instead: str) -> "Config":
-    """For a command that works on a single daemon's store."""
+    """Read the configuration of a single daemon. For a cluster, say what to do `instead`."""
     config = load(path)
     if config.cluster:
         raise UserError(f"a cluster keeps its twins in PostgreSQL, so {instead}")
     return config
 
 
-@contextmanager
-def progress_bar(label: str, total: float | None) -> Iterator[Callable[..., None]]:
-    """Gives a function that takes `advance` or `completed`. Only a terminal shows the bar."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        yield partial(bar.update, bar.add_task(label, total=total))
-
-
 def warn(sentence: str) -> None:
+    """Print a warning on standard error."""
     typer.echo(f"warning: {sentence}", err=True)
 
 
+class Terminal:
+    """Shows a study's warnings and progress on standard error."""
+
+    def warn(self, sentence: str) -> None:
+        """Print a study's warning."""
+        warn(sentence)
+
+    @contextmanager
+    def progress(self, label: str, total: float | None) -> Iterator[Callable[..., None]]:
+        """Give a function that updates a progress bar. A file or a pipe is shown no bar."""
+        from rich.console import Console
+        from rich.progress import Progress
+
+        console = Console(stderr=True)
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+            yield partial(bar.update, bar.add_task(label, total=total))
+
+
+@contextmanager
+def on_terminal() -> Iterator[None]:
+    """Decorates a command that calls a study, so that the study's messages name flags."""
+    from twin.studies.caller import called_by
+
+    with called_by(Terminal()):
+        yield
+
+
 def listed(flag: str, text: str | None) -> list[str]:
-    """The names in a flag's value, which commas divide."""
+    """Split a flag's value into the names between its commas."""
     names = [name.strip() for name in text.split(",")] if text is not None else []
     if "" in names or len({*names}) < len(names):
         raise UserError(f"{flag} should be different names with commas between, not {text!r}")
     return names
 
 
-def check_positive(**flags: float | None) -> None:
-    for name, value in flags.items():
-        if value is not None and not 0 < value < math.inf:
-            raise UserError(f"--{name.replace('_', '-')} should be a positive number")
-
-
 def check_report(path: Path | None) -> None:
-    """Before the work, so that none is wasted."""
+    """Check the value of --report. Call it before the work, so that none is wasted."""
     if path and (path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir()):
         raise UserError("--report should be a .html file in a folder that exists")
-
-
-def check_out(out: Path, *kinds: str) -> None:
-    """Before the work, so that none is wasted. Only a model of these kinds may be replaced."""
-    from twin.common.folders import kind_in
-
-    if (other := kind_in(out)) not in (None, *kinds):
-        raise UserError(f"--out: {out} holds a {other} model; give another folder, or remove it")
-    nearest = next(each for each in (out.absolute(), *out.absolute().parents) if each.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise UserError(f"--out: cannot make a folder {out}, as {nearest} is no folder to write in")
 
 
 def stop_on_signal() -> threading.Event:
@@ -112,7 +118,7 @@ class _Stderr:
 
 
 def log_to_stderr(level: int = logging.INFO) -> None:
-    """For people on a terminal, and as one JSON object a line anywhere else."""
+    """Write logs for people on a terminal, and as one JSON object a line anywhere else."""
     import structlog
 
     renderer: list[structlog.typing.Processor] = [

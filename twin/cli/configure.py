@@ -69,7 +69,7 @@ def check(path: ConfigPath = DEFAULT_CONFIG) -> None:
 
 
 def _scaled_twice(config: "Config", profile: "Profile") -> Iterator[str]:
-    """It is allowed, but more often the same conversion written in two places."""
+    """Yield a note for each signal that is scaled in two places, which is usually a mistake."""
     from twin.models.stress_life import StressLifeSettings
 
     for name, model in profile.models.items():
@@ -88,7 +88,7 @@ def _scaled_twice(config: "Config", profile: "Profile") -> Iterator[str]:
 
 
 def _check_fed(config: "Config", settings: "ModelSettings") -> None:
-    """Feeds that map some of a trained model's signals were most likely meant to map them all."""
+    """Refuse feeds that give only some of a trained model's signals: one was likely forgotten."""
     feeds = config.feeds.values()
     if not settings.trained or getattr(settings, "inputs", None) or any(x.by_name for x in feeds):
         return

@@ -13,7 +13,6 @@ from simulators import fan, tool
 from simulators.machine import Machine
 from simulators.records import life_of
 from twin.cli.configure import TEMPLATE
-from twin.cli.learn import has_torch
 from twin.config import Config, load_config
 from twin.dashboard.server import serving
 from twin.learning.ewma_fitting import EwmaDesign, train_ewma
@@ -21,9 +20,10 @@ from twin.learning.histories import History
 from twin.learning.sensor_records import SensorRecord
 from twin.learning.training_set import TrainingSet, TrainingSetOptions
 from twin.runtime.daemon.process import Daemon
+from twin.studies.training import has_torch
 
 PROFILES = TEMPLATE.with_name("profiles")
-_PAST = 2**32 + 1  # a seed that the demo's own machines cannot have
+_TRAINING_SEED = 2**32 + 1  # a seed that the demo's own machines cannot have
 
 
 @contextmanager
@@ -58,6 +58,7 @@ def demo_daemon(assets: Collection[str], stop: threading.Event) -> Iterator[Conf
 
 
 def free_port(preferred: int = 0) -> int:
+    """The preferred port on loopback if it is free, and otherwise any free one."""
     try:
         listener = socket.create_server(("127.0.0.1", preferred))
     except OSError:
@@ -67,14 +68,16 @@ def free_port(preferred: int = 0) -> int:
 
 
 def _train_for_tools(folder: Path) -> list[str]:
-    """Small and quick, as are the blowers' networks. Returns the profiles that can now be used."""
-    cohort = TrainingSet.of(_past(tool.tools(30, _PAST)), TrainingSetOptions(conditions=["feed"]))
-    train_ewma(cohort, EwmaDesign())[0].save(folder / "ewma")
+    """Train small models of the cutters, and return the profiles that can now be used."""
+    fleet = TrainingSet.of(
+        _histories_of(tool.tools(30, _TRAINING_SEED)), TrainingSetOptions(conditions=["feed"])
+    )
+    train_ewma(fleet, EwmaDesign())[0].save(folder / "ewma")
     if not has_torch():
         return ["ewma"]
     from twin.learning.networks.wtte import WtteDesign, train_wtte
 
-    train_wtte(cohort, WtteDesign(horizon=120, members=2, hidden=16, steps=200)).save(
+    train_wtte(fleet, WtteDesign(horizon=120, members=2, hidden=16, steps=200)).save(
         folder / "wtte"
     )
     return ["wtte", "ewma"]
@@ -86,11 +89,11 @@ def _train_for_blowers(folder: Path) -> list[str]:
     design = SensorDesign(
         ["speed", "vibration"], "stress", window=5, stride=1, members=3, steps=200
     )
-    histories = _past(fan.blowers(3, _PAST, gauged=True))
-    stretches = [SensorRecord.of(each, design.inputs, design.target) for each in histories]
-    train_sensor(stretches, design, whole=False).save(folder / "sensor")
+    histories = _histories_of(fan.blowers(3, _TRAINING_SEED, gauged=True))
+    records = [SensorRecord.of(each, design.inputs, design.target) for each in histories]
+    train_sensor(records, design, whole=False).save(folder / "sensor")
     return ["blower"]
 
 
-def _past(machines: Mapping[str, Machine]) -> list[History]:
+def _histories_of(machines: Mapping[str, Machine]) -> list[History]:
     return [History(name, life_of(each)) for name, each in machines.items()]

@@ -2,6 +2,8 @@
 
 import json
 import logging
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,61 +14,80 @@ from connectors import times
 from twin.cli.common import (
     ConfigPath,
     JsonFlag,
+    Terminal,
     check_report,
     load,
     load_alone,
     log_to_stderr,
-    warn,
+    on_terminal,
 )
-from twin.cli.reading import progress, reads_files
+from twin.cli.reading import Files, Reading, reads_assets
 from twin.common.errors import UserError
 from twin.common.formatting import duration
 
 if TYPE_CHECKING:
-    from twin.studies.recording import Recording
-    from twin.studies.replaying import Replayed
+    from connectors.samples import Samples
+    from twin.config import Config
+    from twin.studies.inputs.recording import Recording
+    from twin.studies.runs.playback import ReplayedAsset
 
 
-@reads_files
+@reads_assets
+@on_terminal()
 def replay(
     path: ConfigPath,
-    recording: "Recording",
+    files: Files,
+    reading: Reading,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write the dashboard's views.")
+    ] = None,
+    steps: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Also write a row for each asset and step."),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the twins over files, with no broker. The store is left alone."""
-    from twin.studies.replaying import replay
+    from twin.dashboard.report import write_report
+    from twin.reports.steps import check_steps_file, write_steps
+    from twin.studies.runs.playback import play
+    from twin.studies.runs.steps import StepLog
 
-    config = load(path)
+    recording, config = _recording(files, reading), load(path)
     check_report(report)
+    if steps:
+        check_steps_file(steps, [path, *files], config)
     log_to_stderr(logging.WARNING)
-    with progress(recording, config) as samples:
-        results = replay(config, samples)
+    with closing(StepLog()) as log, _samples_with_progress(recording, config) as samples:
+        assets = play(config, samples, steps=log if steps else None)
+        if steps:
+            write_steps(steps, log)
     if report:
-        from twin.dashboard.report import write_report
-
-        write_report(report, results, title=", ".join(file.name for file in recording.paths))
-    _show(results, as_json)
+        write_report(report, assets, title=", ".join(file.name for file in files))
+    _print_assets(assets, as_json)
 
 
-@reads_files
-def load_record(path: ConfigPath, recording: "Recording", as_json: JsonFlag = False) -> None:
+@reads_assets
+@on_terminal()
+def load_record(
+    path: ConfigPath, files: Files, reading: Reading, as_json: JsonFlag = False
+) -> None:
     """Put a past record into the store, with the daemon stopped, so that twins start from it."""
-    from twin.studies import replaying
+    from twin.studies.runs.playback import load_into_store
 
+    recording = _recording(files, reading)
     config = load_alone(path, "load the record before adding [cluster], or use `twin publish`")
     log_to_stderr(logging.WARNING)
-    with progress(recording, config) as samples:
-        results = replaying.load(config, samples)
-    _show(results, as_json)
+    with _samples_with_progress(recording, config) as samples:
+        assets = load_into_store(config, samples)
+    _print_assets(assets, as_json)
 
 
-@reads_files
+@reads_assets
 def publish(
     path: ConfigPath,
-    recording: "Recording",
+    files: Files,
+    reading: Reading,
     speed: Annotated[
         float | None,
         typer.Option(help="Times faster than recorded; 1 is real time. [default: no pauses]"),
@@ -76,34 +97,44 @@ def publish(
     from connectors.mqtt import Connection
     from connectors.playback import play_samples
 
-    config = load(path)
+    recording, config = _recording(files, reading), load(path)
     if speed is not None and not speed > 0:
         raise UserError("--speed should be positive")
     recording = replace(recording, start=times.now())
-    with Connection(config.mqtt.broker) as bus, progress(recording, config) as samples:
+    with (
+        Connection(config.mqtt.broker) as bus,
+        _samples_with_progress(recording, config) as samples,
+    ):
         count = play_samples(samples, bus, config.mqtt.topics, speed)
     print(f"Published {count:,} samples to {config.mqtt.broker}.")
 
 
-def _show(results: "list[Replayed]", as_json: bool) -> None:
-    from twin.cli import tables
+def _recording(files: list[Path], reading: Reading) -> "Recording":
+    from twin.studies.inputs.recording import Recording
 
-    for result in results:
-        state, dropped = result.twin.state(), result.twin.dropped
+    return Recording.of_assets(files, reading, reading["asset"])
+
+
+@contextmanager
+def _samples_with_progress(
+    recording: "Recording", config: "Config"
+) -> "Iterator[Iterator[tuple[str, Samples]]]":
+    with Terminal().progress("Reading", recording.size or None) as bar:
+        yield recording.read(config, lambda done: bar(completed=done))
+
+
+def _print_assets(assets: "list[ReplayedAsset]", as_json: bool) -> None:
+    from twin.cli import tables
+    from twin.studies.replaying import warn_of_lost_rows
+
+    for each in assets:
+        state = each.twin.state()
         if as_json:
             print(json.dumps(state))
         else:
-            rows = [
-                (f"{kind} ({n})", result.last_alerts[kind]) for kind, n in result.alerts.items()
-            ]
-            if result.first_replace is not None:
-                age = duration(result.first_replace, state["time_unit"])
+            rows = [(f"{kind} ({n})", each.last_alerts[kind]) for kind, n in each.alerts.items()]
+            if each.first_replace is not None:
+                age = duration(each.first_replace, state["time_unit"])
                 rows.insert(0, ("First 'replace'", f"at an age of {age}"))
             tables.console().print(tables.asset_table(state, rows), "")
-        if not state["samples"]:
-            warn(f"{state['asset']}: every value is missing.")
-        if dropped:
-            warn(
-                f"{state['asset']}: left out {dropped:,} rows that were repeats or out of "
-                "order. The profile's reorder_seconds sorts rows; --rate ignores their times."
-            )
+        warn_of_lost_rows(each.twin)

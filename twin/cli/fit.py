@@ -1,22 +1,13 @@
 """`twin fit`."""
 
-import math
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from connectors.files.options import FileOptions
-from twin.cli.common import HtmlReport, JsonReport, check_positive, check_report, warn
-from twin.cli.learn import Unit
-from twin.cli.reading import Decimal, Encoding, SheetName, reads_histories, records
-from twin.common.errors import UserError
-
-if TYPE_CHECKING:
-    from twin.common.arrays import Floats
-    from twin.reports.fits import Fitted
-    from twin.studies.recording import Recording
+from twin.cli.common import HtmlReport, JsonReport, Unit, check_report, on_terminal
+from twin.cli.output import present
+from twin.cli.reading import Decimal, Encoding, Files, Reading, SheetName, reads_histories
 
 app = typer.Typer(help="Fit a model's settings to field or test data.", no_args_is_help=True)
 
@@ -32,6 +23,7 @@ Signal = Annotated[str | None, typer.Option(metavar="NAME", help="[default: the 
 AgeUnit = Annotated[Unit | None, typer.Option(help="The profile's. [default: h, or cycle]")]
 
 
+@on_terminal()
 def life(
     context: typer.Context,
     file: File,
@@ -51,19 +43,28 @@ def life(
     report: HtmlReport = None,
     as_json: JsonReport = False,
 ) -> None:
-    from twin.learning.lives import read_lives
-    from twin.reports.fits import fitted_life
+    """Serves `twin fit weibull` and `twin fit lognormal`, whose name gives the family."""
+    from twin.studies import fit_life
 
     check_report(report)
-    options = FileOptions(
-        decimal=decimal, encoding=encoding, sheet=sheet, event_column=event_column
-    )
-    lives, _ = read_lives(file, options, {"life": life_column}, count_column, since_column)
     family: Any = context.info_name
-    _show(fitted_life(family, lives, confidence), report, as_json)
+    fit = fit_life(
+        file,
+        family,
+        life_column=life_column,
+        event_column=event_column,
+        count_column=count_column,
+        since_column=since_column,
+        confidence=confidence,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    present(fit, report, as_json)
 
 
 @app.command()
+@on_terminal()
 def sn(
     file: File,
     stress_column: Annotated[
@@ -82,23 +83,29 @@ def sn(
     as_json: JsonReport = False,
 ) -> None:
     """Basquin's S-N curve and its scatter, from fatigue tests with any run-outs."""
-    from twin.learning.lives import read_lives
-    from twin.reports.fits import fitted_curve
+    from twin.studies import fit_sn_curve
 
     check_report(report)
-    options = FileOptions(
-        decimal=decimal, encoding=encoding, sheet=sheet, event_column=event_column
+    fit = fit_sn_curve(
+        file,
+        stress_column=stress_column,
+        life_column=life_column,
+        ranges=ranges,
+        event_column=event_column,
+        confidence=confidence,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
     )
-    lives, columns = read_lives(file, options, {"stress": stress_column, "life": life_column})
-    _show(
-        fitted_curve(columns["stress"] / (2 if ranges else 1), lives, confidence), report, as_json
-    )
+    present(fit, report, as_json)
 
 
 @app.command()
 @reads_histories
+@on_terminal()
 def gamma(
-    recording: "Recording",
+    files: Files,
+    reading: Reading,
     signal: Signal = None,
     limit: Annotated[float | None, typer.Option(help="The wear at failure.")] = None,
     time_unit: AgeUnit = None,
@@ -107,18 +114,22 @@ def gamma(
     as_json: JsonReport = False,
 ) -> None:
     """A gamma process, from each part's measured wear over time."""
-    from twin.reports.fits import fitted_wear
+    from twin.studies import fit_wear
 
     check_report(report)
-    check_positive(limit=limit)
-    paths, signal, unit = _paths(recording, signal, time_unit)
-    _show(fitted_wear(paths, signal, limit, unit, confidence), report, as_json)
+    unit: Any = time_unit.value if time_unit else None
+    fit = fit_wear(
+        files, signal=signal, limit=limit, time_unit=unit, confidence=confidence, **reading
+    )
+    present(fit, report, as_json)
 
 
 @app.command()
 @reads_histories
+@on_terminal()
 def shock(
-    recording: "Recording",
+    files: Files,
+    reading: Reading,
     signal: Signal = None,
     floor: Annotated[
         float | None,
@@ -131,40 +142,20 @@ def shock(
     as_json: JsonReport = False,
 ) -> None:
     """A shock process, with its goodness of fit, from the times and sizes of shocks."""
-    from twin.reports.fits import fitted_shocks
+    from twin.studies import fit_shocks
 
     check_report(report)
-    if limit is not None and not math.isfinite(limit):
-        raise UserError("--limit should be a finite number")
-    paths, signal, unit = _paths(recording, signal, time_unit)
-    _show(fitted_shocks(paths, signal, floor, limit, unit, confidence), report, as_json)
-
-
-def _paths(
-    recording: "Recording", signal: str | None, unit: Unit | None
-) -> "tuple[list[tuple[Floats, Floats]], str, str]":
-    """Each part's ages and values, then the signal's name and the ages' unit."""
-    from twin.learning.history_checks import history_warnings
-    from twin.learning.lives import with_age_column
-
-    recording = replace(recording, options=with_age_column(recording.paths[0], recording.options))
-    parts = records(recording, [signal] if signal else None)
-    samples = parts[0].samples
-    if len(samples.signals) != 1:
-        raise UserError(
-            f"choose one of {', '.join(samples.signals)} with --signal, and see --asset-column"
-        )
-    unit = unit or (Unit.h if samples.cycles is None else Unit.cycle)
-    (signal,) = samples.signals
-    for doubt in history_warnings(parts, unit.value):
-        warn(doubt)
-    return [(each.ages(unit.value), each.values([signal])[:, 0]) for each in parts], signal, unit
-
-
-def _show(fitted: "Fitted", report: Path | None, as_json: bool) -> None:
-    from twin.cli.output import present
-
-    present(*fitted, report, as_json)
+    unit: Any = time_unit.value if time_unit else None
+    fit = fit_shocks(
+        files,
+        signal=signal,
+        floor=floor,
+        limit=limit,
+        time_unit=unit,
+        confidence=confidence,
+        **reading,
+    )
+    present(fit, report, as_json)
 
 
 app.command("weibull", help="A Weibull, from field lives that may be censored or grouped.")(life)

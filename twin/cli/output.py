@@ -1,41 +1,33 @@
-"""A result on the terminal, as JSON or in a report."""
+"""Giving a result in whichever forms a command's flags ask for."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.table import Table
-from rich.text import Text
-
-from twin.cli.tables import console
-from twin.dashboard.report import write_sheet
-from twin.reports.sheet import Sheet
+if TYPE_CHECKING:
+    from twin.studies.result import Result
+    from twin.studies.sheets.sheet import Sheet
 
 
-def _print_sheet(sheet: Sheet) -> None:
-    out = console()
-    for note in sheet.notes:
-        out.print(Text(note), soft_wrap=True)
-    for each in sheet.tables:
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        for at, heading in enumerate(each.columns):
-            worded = any(len(row[at]) > 24 for row in each.rows)
-            table.add_column(Text(heading), justify="left" if not at or worded else "right")
-        for row in each.rows:
-            table.add_row(*map(Text, row))
-        out.print(Text(f"\n{each.title}", "bold"))
-        out.print(table)
-    if sheet.paste:
-        print(f"\n# For the model's table in the configuration:\n{sheet.paste}")
+def present(result: "Result", report: Path | None, as_json: bool) -> None:
+    """Print a study's result for people or as JSON, and write any `report`."""
+    from twin.studies.result import sheet_of
+
+    present_sheet(sheet_of(result), result.to_dict(), report, as_json)
 
 
-def present(sheet: Sheet, data: Mapping[str, Any], report: Path | None, as_json: bool) -> None:
-    """A result, in whichever forms were asked for."""
+def present_sheet(
+    sheet: "Sheet", data: Mapping[str, Any], report: Path | None, as_json: bool
+) -> None:
+    """Print the sheet, or else the data as JSON, and write any `report`."""
+    from twin.cli.tables import console
+    from twin.dashboard.report import write_sheet
+    from twin.reports.terminal import print_sheet
+
     if as_json:
         print(json.dumps(data, allow_nan=False))
     else:
-        _print_sheet(sheet)
+        print_sheet(sheet, console())
     if report:
         write_sheet(report, sheet)

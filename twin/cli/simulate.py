@@ -1,16 +1,14 @@
 """`twin simulate`, `twin demo` and `twin record`."""
 
 import logging
-from collections.abc import Callable, Mapping
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from simulators.fleets import fleet_makers
 from twin.cli.common import DEFAULT_CONFIG, ConfigPath, Seed, load, log_to_stderr, stop_on_signal
-from twin.cli.learn import has_torch, need_torch
 from twin.common.errors import UserError
 from twin.common.formatting import count
 
@@ -19,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class Kind(StrEnum):
+    """The kinds of simulated equipment that a command can be asked for."""
+
     fan, blisk, tool, blower, breaker = "fan", "blisk", "tool", "blower", "breaker"
 
 
@@ -51,7 +51,7 @@ def simulate(
     duration: Duration = None,
 ) -> None:
     """Play simulated equipment onto the broker, with a crew that obeys `replace`."""
-    from twin.cli.show import run_plant
+    from twin.cli.live_plant import run_plant
 
     stop = stop_on_signal()
     machines = _machines(seed, fans, blisks, tools, blowers or 0, switchgear, line)
@@ -70,16 +70,18 @@ def demo(
     duration: Duration = None,
 ) -> None:
     """Watch a simulated fleet age and be replaced. It needs nothing, and leaves nothing."""
-    if blowers:
-        need_torch()
     stop = stop_on_signal()
+    from twin.studies.training import has_torch, require_torch
+
+    if blowers:
+        require_torch()
     log_to_stderr(logging.WARNING)
     print("Training small models, then starting a broker, the daemon and a plant...", flush=True)
     if not has_torch():
         print("With the extra `learn` installed, this would show neural networks too.", flush=True)
 
     from twin.cli.demo import demo_daemon
-    from twin.cli.show import run_plant
+    from twin.cli.live_plant import run_plant
 
     blowers = int(has_torch()) if blowers is None else blowers
     machines = _machines(seed, fans, blisks, tools, blowers, switchgear, line)
@@ -102,27 +104,12 @@ def record(
 
     try:
         with file.open("x", newline="") as opened:
-            rows = write_records(fleets(gauged=True)[kind](parts, seed), opened)
+            rows = write_records(fleet_makers(gauged=True)[kind](parts, seed), opened)
     except FileExistsError:
         raise UserError(f"{file} exists already, and was left as it is") from None
     except OSError as error:
         raise UserError(f"cannot write {file}: {error.strerror}") from None
     print(f"Wrote {rows:,} rows of {count(parts, 'part')} to {file}, for --asset-column asset.")
-
-
-def fleets(gauged: bool = False) -> dict[str, Callable[[int, int], Mapping[str, "Machine"]]]:
-    """For each kind, what makes a number of them from a seed. A `gauged` blower is under test."""
-    from simulators import blisk, fan, line, switchgear, tool
-
-    blowers = partial(fan.blowers, gauged=gauged)
-    return {
-        "fan": fan.fans,
-        "blisk": blisk.blisks,
-        "tool": tool.tools,
-        "blower": blowers,
-        "breaker": switchgear.breakers,
-        "line": line.line,
-    }
 
 
 def _machines(
@@ -135,5 +122,7 @@ def _machines(
             "there is nothing to simulate; give --fans, or another kind that --help lists"
         )
     return {
-        name: each for kind, n in counts.items() for name, each in fleets()[kind](n, seed).items()
+        name: each
+        for kind, n in counts.items()
+        for name, each in fleet_makers()[kind](n, seed).items()
     }

@@ -1,21 +1,21 @@
 """`twin train`."""
 
-import json
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
-from connectors.files.options import FileOptions
-from twin.cli import learn
-from twin.cli.common import JsonReport, Out, Seed, check_out, listed
-from twin.cli.reading import Decimal, Encoding, SheetName
-from twin.common.errors import UserError
-
-if TYPE_CHECKING:
-    from twin.common.arrays import Floats
-    from twin.surrogates import Surrogate
+from twin.cli.common import JsonReport, Out, Seed, Unit, listed, on_terminal
+from twin.cli.output import present
+from twin.cli.reading import (
+    Decimal,
+    Encoding,
+    EventColumn,
+    Files,
+    Reading,
+    SheetName,
+    reads_histories,
+)
 
 app = typer.Typer(help="Train a model, and save it to a folder.", no_args_is_help=True)
 
@@ -24,9 +24,161 @@ _SURROGATES = {
     "egcnn": "A surrogate of life by kernel regression, with widths from an ant colony.",
     "kcnn": "A surrogate of life by a radial-basis network, with widths from two swarms.",
 }
-_FEWEST = 6
+
+Signals = Annotated[
+    str | None, typer.Option(metavar="A,B", help="[default: every other column of numbers]")
+]
+TimeUnit = Annotated[Unit, typer.Option(help="Of ages. With cycle, a row is a cycle.")]
+Period = Annotated[
+    float | None, typer.Option(help="The time over which samples are averaged. [default: chosen]")
+]
+Regimes = Annotated[
+    int | None, typer.Option(min=1, max=16, help="How many operating regimes. [default: found]")
+]
+Conditions = Annotated[
+    str | None, typer.Option(metavar="A,B", help="The signals that set the regime. [default: all]")
+]
+Members = Annotated[int, typer.Option(min=1, max=100, help="Of the ensemble.")]
+Hidden = Annotated[int, typer.Option(min=1, max=512, help="Units in an LSTM.")]
+Steps = Annotated[int, typer.Option(min=1, help="Of gradient descent, for each network.")]
 
 
+@app.command()
+@reads_histories
+@on_terminal()
+def wtte(
+    files: Files,
+    reading: Reading,
+    horizon: Annotated[float, typer.Option(help="How far ahead the signals can tell of failure.")],
+    out: Out,
+    signals: Signals = None,
+    event_column: EventColumn = None,
+    time_unit: TimeUnit = Unit.cycle,
+    period: Period = None,
+    regimes: Regimes = None,
+    conditions: Conditions = None,
+    members: Members = 10,
+    hidden: Hidden = 48,
+    dense: Annotated[str, typer.Option(metavar="N,N", help="The layers after the LSTM.")] = "32",
+    smooth: Annotated[int, typer.Option(min=1, max=1000, help="Readings to average.")] = 1,
+    steps: Steps = 800,
+    seed: Seed = 0,
+    as_json: JsonReport = False,
+) -> None:
+    """Recurrent networks that forecast the time to failure, from histories of parts."""
+    from twin.studies import train_wtte
+
+    # A size that is no number becomes 0, which the study refuses in the same words as any other.
+    sizes = [int(each) if each.strip().isdecimal() else 0 for each in dense.split(",")]
+    model = train_wtte(
+        files,
+        horizon=horizon,
+        out=out,
+        signals=listed("--signals", signals),
+        event_column=event_column,
+        time_unit=time_unit.value,
+        period=period,
+        regimes=regimes,
+        conditions=listed("--conditions", conditions),
+        members=members,
+        hidden=hidden,
+        dense=sizes,
+        smooth=smooth,
+        steps=steps,
+        seed=seed,
+        **reading,
+    )
+    present(model, None, as_json)
+
+
+@app.command()
+@reads_histories
+@on_terminal()
+def bilstm(
+    files: Files,
+    reading: Reading,
+    inputs: Annotated[str, typer.Option(metavar="A,B", help="The operating signals.")],
+    target: Annotated[str, typer.Option(metavar="NAME", help="The measured stress or load.")],
+    out: Out,
+    window: Annotated[int, typer.Option(min=3, max=201, help="Samples; an odd number.")] = 21,
+    stride: Annotated[
+        int | None,
+        typer.Option(min=1, help="Between those that the network sees. [default: chosen]"),
+    ] = None,
+    members: Members = 9,
+    hidden: Hidden = 16,
+    dropout: Annotated[float, typer.Option(min=0, max=0.9)] = 0.5,
+    steps: Steps = 400,
+    slope: Annotated[float, typer.Option(min=1, max=20, help="Of the S-N curve to judge by.")] = 4,
+    seed: Seed = 0,
+    as_json: JsonReport = False,
+) -> None:
+    """A virtual sensor that infers stress from operating signals, from records that have both."""
+    from twin.studies import train_bilstm
+
+    model = train_bilstm(
+        files,
+        inputs=listed("--inputs", inputs),
+        target=target,
+        out=out,
+        window=window,
+        stride=stride,
+        members=members,
+        hidden=hidden,
+        dropout=dropout,
+        steps=steps,
+        slope=slope,
+        seed=seed,
+        **reading,
+    )
+    present(model, None, as_json)
+
+
+@app.command()
+@reads_histories
+@on_terminal()
+def ewma(
+    files: Files,
+    reading: Reading,
+    out: Out,
+    signals: Annotated[
+        str | None, typer.Option(metavar="A,B", help="[default: every column that drifts]")
+    ] = None,
+    event_column: EventColumn = None,
+    time_unit: TimeUnit = Unit.cycle,
+    period: Period = None,
+    regimes: Regimes = None,
+    conditions: Conditions = None,
+    weight: Annotated[float, typer.Option(min=0.001, max=1, help="Lambda.")] = 0.2,
+    limit: Annotated[float | None, typer.Option(help="k, in deviations. [default: chosen]")] = None,
+    baseline: Annotated[
+        float | None, typer.Option(help="The age to which a part is healthy. [default: chosen]")
+    ] = None,
+    seed: Seed = 0,
+    as_json: JsonReport = False,
+) -> None:
+    """A control chart, and how long parts last after its alarm. It needs no torch."""
+    from twin.studies import train_ewma
+
+    model = train_ewma(
+        files,
+        out=out,
+        signals=listed("--signals", signals),
+        event_column=event_column,
+        time_unit=time_unit.value,
+        period=period,
+        regimes=regimes,
+        conditions=listed("--conditions", conditions),
+        weight=weight,
+        limit=limit,
+        baseline=baseline,
+        seed=seed,
+        **reading,
+    )
+    present(model, None, as_json)
+
+
+@on_terminal()
 def surrogate(
     context: typer.Context,
     out: Out,
@@ -40,7 +192,7 @@ def surrogate(
     ] = None,
     runs: Annotated[
         int | None,
-        typer.Option(min=_FEWEST, help="Of a Latin hypercube. Without it, what tolerance takes."),
+        typer.Option(min=6, help="Of a Latin hypercube. Without it, what tolerance takes."),
     ] = None,
     members: Annotated[int, typer.Option(min=1, help="Of an EGCNN ensemble.")] = 1,
     seed: Seed = 0,
@@ -49,74 +201,26 @@ def surrogate(
     sheet: SheetName = None,
     as_json: JsonReport = False,
 ) -> None:
-    from twin.surrogates import EGCNN
-    from twin.surrogates.runs import read_runs, training_set
-    from twin.surrogates.saved import KINDS, TrainedSurrogate
-    from twin.surrogates.validation import FOLDS, cross_validate
+    """Serves `twin train kriging`, `egcnn` and `kcnn`, whose name gives the kind."""
+    from twin.studies import train_surrogate
 
-    kind = str(context.info_name)
-    if bool(files) == bool(study) or bool(files) != bool(inputs) or (runs and files):
-        raise UserError("give either FILE... with --inputs, or --study (and optionally --runs)")
-    if members > 1 and kind != "egcnn":
-        raise UserError("--members is for egcnn")
-    check_out(out, *KINDS)
-
-    def fit(points: "Floats", values: "Floats") -> "Surrogate":
-        if kind == "egcnn":
-            return EGCNN.fit(points, values, seed=seed, members=min(members, len(values) // 3))
-        return KINDS[kind].fit(points, values, seed=seed)
-
-    if study:
-        names, model = _from_study(study, fit, runs, members, seed)
-    else:
-        names = listed("--inputs", inputs)
-        if target in names or "life" in names:
-            raise UserError("--inputs should name neither the target nor 'life'")
-        columns = {} if target == "life" else {"life": target}
-        options = FileOptions(columns=columns, decimal=decimal, encoding=encoding, sheet=sheet)
-        results = read_runs(files or [], names, options=options)
-        if len(results) < _FEWEST:
-            raise UserError(f"training takes at least {_FEWEST} rows, not {len(results)}")
-        model = fit(*training_set(results))
-
-    metrics = cross_validate(fit, model.points, model.values, seed)
-    TrainedSurrogate(names, model, metrics).save(out)
-    if as_json:
-        print(json.dumps({"kind": kind, "inputs": names, "runs": len(model.values), **metrics}))
-        return
-    print(
-        f"Saved {kind} of the life on {', '.join(names)}, from {len(model.values)} runs, to {out}."
+    kind: Any = context.info_name
+    model = train_surrogate(
+        files or None,
+        kind,
+        out=out,
+        inputs=listed("--inputs", inputs),
+        target=target,
+        study=study,
+        runs=runs,
+        members=members,
+        seed=seed,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
     )
-    print(f"In {FOLDS}-fold cross-validation:")
-    print(f"  mean error     {100 * metrics['mean_error']:.3g}% of the life")
-    print(f"  largest error  {100 * metrics['largest_error']:.3g}%")
-    if "coverage" in metrics:
-        print(f"  the 95% interval held {metrics['coverage']:.0%} of the lives")
+    present(model, None, as_json)
 
 
-def _from_study(
-    path: Path,
-    fit: Callable[["Floats", "Floats"], "Surrogate"],
-    runs: int | None,
-    members: int,
-    seed: int,
-) -> tuple[list[str], "Surrogate"]:
-    from twin.cli.studies import simulator_of
-    from twin.config.loading import load_settings
-    from twin.surrogates.runs import training_set
-    from twin.surrogates.study import Study
-
-    study = load_settings(path, Study)
-    if runs and not 3 * members <= runs <= (study.simulator.budget if study.simulator else runs):
-        raise UserError("--runs should be within the simulator's budget, and three for each member")
-    with simulator_of(study, path) as simulator:
-        if runs is None:
-            return list(study.inputs), study.learn(simulator, fit, seed)
-        results = [simulator.run(point) for point in study.design(runs, members, seed).tolist()]
-    return list(study.inputs), fit(*training_set(results))
-
-
-for _command in learn.wtte, learn.bilstm, learn.ewma:
-    app.command()(_command)
 for _kind, _help in _SURROGATES.items():
     app.command(_kind, help=_help)(surrogate)

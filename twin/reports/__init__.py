@@ -1,1 +1,1 @@
-"""The results of studies, laid out as tables and charts for people to read."""
+"""How the commands write results: on the terminal, as JSON, and as CSV files."""

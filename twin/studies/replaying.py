@@ -1,119 +1,164 @@
-"""The daemon's twins over recorded samples, with no broker."""
+"""`replay`: the daemon's twins, run over recorded samples."""
 
-import itertools
-from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from connectors.samples import Samples
-from twin.asset import trend
-from twin.asset.outputs import Output
+from connectors.files.frames import text_of
 from twin.asset.twin import AssetTwin
 from twin.common.errors import UserError
 from twin.config import Config
-from twin.runtime.metrics import DaemonMetrics
-from twin.runtime.shard.factory import TwinFactory
-from twin.runtime.shard.history import History
-from twin.runtime.shard.scope import Scope
-from twin.runtime.shard.shard import Shard
-from twin.runtime.store.base import HISTORY_LIMIT
-from twin.runtime.store.sqlite import SqliteStore
+from twin.studies.caller import public_study, warn
+from twin.studies.inputs.arguments import Label, PathLike
+from twin.studies.inputs.profiles import config_of
+from twin.studies.inputs.recording import Recording
+from twin.studies.inputs.tables import Data, RecordFormat
+from twin.studies.result import Result
+from twin.studies.runs.playback import ReplayedAsset, play
+from twin.studies.runs.steps import StepLog
+from twin.studies.sheets.figure import as_figure
+from twin.studies.sheets.replay import asset_charts, most_urgent_first, replay_sheet
 
-_SLICE = 2000  # samples applied at a time, which bounds the states that they can give
+if TYPE_CHECKING:
+    import pandas as pd
+    from plotly.graph_objects import Figure
 
-
-@dataclass
-class Replayed:
-    """An asset at the end of a replay, and what happened on the way."""
-
-    twin: AssetTwin
-    first_replace: float | None = None
-    """The age at which the twin first said to replace."""
-    alerts: Counter[str] = field(default_factory=Counter)
-    last_alerts: dict[str, str] = field(default_factory=dict)
-    _recent_alerts: deque[dict[str, Any]] = field(
-        default_factory=lambda: deque(maxlen=HISTORY_LIMIT)
-    )
-    _trend: list[dict[str, Any]] = field(default_factory=list)
-
-    def history(self) -> History:
-        return {"lives": [], "events": [], "alerts": [*self._recent_alerts], "states": self._trend}
-
-    def note(self, output: Output) -> None:
-        _, channel, body = output
-        if channel == "alerts":
-            self.alerts[body["kind"]] += 1
-            self.last_alerts[body["kind"]] = body["message"]
-            self._recent_alerts.append(body)
-        elif channel == "trend":
-            stride = trend.stride(body["number"])
-            self._trend = [each for each in self._trend if each["number"] % stride == 0] + [body]
-        elif self.first_replace is None and body["decision"]["action"] == "replace":
-            self.first_replace = body["age"]
+_MOST_PLOTTED = 4
 
 
+class Replay(Result):
+    """What the twins decided at each step of a record, and where they ended.
+
+    Attributes
+    ----------
+    states
+        Each asset's state after its last sample, as `twin replay --json` prints it. The keys are
+        the assets' ids as text, in the order in which they first appear.
+    steps
+        A DataFrame with a row for each asset and step. Its columns are `asset`, `time` (UTC),
+        `age`, `action`, `replace_in`, the remaining life's `p05`, `p50` and `p95`, and one named
+        "MODEL.INDICATOR" for each indicator. Ages and lives are in the profile's time unit. They
+        are NaN where they are unknown (the action is "wait") or have no end.
+    """
+
+    states: dict[str, dict[str, Any]]
+    steps: "pd.DataFrame"
+
+    def __init__(self, assets: Sequence[ReplayedAsset], steps: "pd.DataFrame") -> None:
+        states = {each.twin.asset: each.twin.state() for each in assets}
+        super().__init__(replay_sheet(assets, states, len(steps)), states)
+        self.states, self.steps = self.to_dict(), steps
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a copy of `steps`."""
+        return self.steps.copy()
+
+    def plot(self, asset: Label | list[Label] | None = None) -> "Figure":
+        """Plot the remaining life against age, and the first indicator of each model.
+
+        Parameters
+        ----------
+        asset
+            The asset to plot, or a list of them. By default, the four that are most urgent.
+        """
+        title = "Replay"
+        if asset is not None:
+            assets = [*map(text_of, asset if isinstance(asset, list) else [asset])]
+        elif len(assets := most_urgent_first(self._data)[:_MOST_PLOTTED]) < len(self._data):
+            title += f": the {len(assets)} most urgent of {len(self._data):,} assets"
+        charts = []
+        for name in assets:
+            if name not in self._data:
+                known = ", ".join(self._data)
+                raise ValueError(f"there is no asset {name!r}; the assets are {known:.200}")
+            charts += asset_charts(self._data[name], self.steps[self.steps["asset"] == name])
+        return as_figure(title, charts)
+
+
+@public_study
 def replay(
-    config: Config,
-    recording: Iterable[tuple[str, Samples]],
-    prepare: Callable[[AssetTwin], AssetTwin] = lambda twin: twin,
-) -> list[Replayed]:
-    """The assets, in the order in which they first appear. `prepare` sees each twin while new."""
-    with closing(TwinFactory(config)) as factory:
-        return _play(recording, factory, lambda asset: prepare(factory.new_twin(asset)), {})
+    config: Config | PathLike,
+    data: Data,
+    *,
+    asset: Label | None = None,
+    **reading: Unpack[RecordFormat],
+) -> Replay:
+    """Run a configuration's twins over recorded samples, as `twin replay` does.
+
+    The twins are the daemon's own, so they decide as it would have. No broker is needed, and the
+    store is left alone.
+
+    Parameters
+    ----------
+    config
+        The path of a configuration file, or a `twin.config.Config`.
+    data
+        A DataFrame or a file, or a list of them that follow one another in time. Each asset's rows
+        should be oldest first: they are not sorted, but treated as live samples are.
+    asset
+        The id of the asset that all the rows are of.
+    asset_column
+        In place of `asset`, the column or the level of the index that names each row's asset.
+    time
+        The time column. By default it is an index of times, or is found by its name or content.
+    time_format
+        A pattern such as "%d/%m/%Y %H:%M", or the unit of times that are numbers: "ms", "s",
+        "min", "h", "d" or "excel".
+    zone
+        The zone of times that name none, such as "Europe/Berlin". By default it is UTC.
+    rate
+        Samples a second (Hz), in place of a time column.
+    columns
+        For each signal whose column has another name, that name: `{"stress": "gauge_3"}`.
+    decimal, encoding, sheet
+        The decimal mark ("." or ","), a file's text encoding, and the sheet of a workbook.
+
+    Returns
+    -------
+    Replay
+        With `states`, `steps` and `plot()`.
+
+    Examples
+    --------
+    By this S-N curve, a part that swings between -450 and 450 MPa lasts for 1,024 reversals.
+
+    >>> import pandas as pd
+    >>> from twin.config import Config
+    >>> curve = {"kind": "basquin", "coefficient": 900, "exponent": -0.1}
+    >>> config = Config(profiles={"shaft": {
+    ...     "assets": ["fan-*"], "time_unit": "s", "step": 64,
+    ...     "models": {"fatigue": {"kind": "stress-life", "signal": "stress", "curve": curve}},
+    ...     "policy": {"kind": "age-replacement", "preventive_cost": 150, "failure_cost": 1000},
+    ... }})
+    >>> frame = pd.DataFrame({"stress": [-450, 450] * 128 + [-450]})
+    >>> run = replay(config, frame, asset="fan-1", rate=1)
+    >>> run.states["fan-1"]["decision"]["action"]
+    'run'
+    >>> run.steps[["age", "action", "fatigue.damage"]].tail(2)
+         age action  fatigue.damage
+    3  192.0    run          0.1875
+    4  256.0    run          0.2500
+    """
+    recording = Recording.of_assets(data, reading, asset)
+    config = config_of(config)
+    with closing(StepLog()) as steps:
+        assets = play(config, recording.read(config), steps=steps)
+        if not assets:
+            raise UserError("--data holds no samples")
+        for each in assets:
+            warn_of_lost_rows(each.twin)
+            # The command prints every alert. This one is often caused by an unsorted DataFrame.
+            if message := each.last_alerts.get("clock-jump"):
+                warn(f"{each.twin.asset}: {message} If its rows are not oldest first, sort them.")
+        return Replay(assets, steps.to_frame())
 
 
-def load(config: Config, recording: Iterable[tuple[str, Samples]]) -> list[Replayed]:
-    """Replay into the store, all or nothing. Of the decisions, only each asset's last is sent."""
-    with (
-        closing(SqliteStore(config.store.path)) as store,
-        closing(Shard(Scope(config), store, DaemonMetrics())) as shard,
-    ):
-        fleet = shard.fleet
-
-        def new_twin(asset: str) -> AssetTwin:
-            twin = fleet.twins.get(asset) or fleet.new_twin(asset)
-            if twin.lifecycle.part.samples or twin.lifecycle.part.life > 1:
-                raise UserError(f"the store has samples of {asset} already; load a record first")
-            fleet.add(twin)
-            return twin
-
-        results = _play(recording, shard.factory, new_twin, fleet.twins)
-        for result in results:
-            asset, history = result.twin.asset, result.history()
-            fleet.outputs += [Output(asset, "trend", point) for point in history["states"]]
-            fleet.outputs += [Output(asset, "alerts", alert) for alert in history["alerts"]]
-            fleet.outputs += result.twin.take_decision()
-        fleet.changed.update(fleet.twins)
-        shard.checkpoint(shared_changed=True)
-    return results
-
-
-def _play(
-    recording: Iterable[tuple[str, Samples]],
-    factory: TwinFactory,
-    new_twin: Callable[[str], AssetTwin],
-    twins: dict[str, AssetTwin],
-) -> list[Replayed]:
-    """A surrogate is updated before the next sample, as if the simulator took no time."""
-    results: dict[str, Replayed] = {}
-    clock = itertools.count()  # so that retries do not depend on our speed
-
-    def note(outputs: list[Output]) -> None:
-        for update in factory.update_surrogates(twins, now=next(clock), wait=True):
-            outputs += update.outputs
-        for output in outputs:
-            if output.asset in results:
-                results[output.asset].note(output)
-
-    for asset, samples in recording:
-        if asset not in results:
-            twins[asset] = new_twin(asset)
-            results[asset] = Replayed(twins[asset])
-        size = 1 if factory.has_surrogate(twins[asset]) else _SLICE
-        for start in range(0, len(samples), size):
-            note(twins[asset].apply_samples([samples[start : start + size]]))
-    for result in results.values():
-        note(result.twin.finish())
-    return list(results.values())
+def warn_of_lost_rows(twin: AssetTwin) -> None:
+    """Warn if none of the asset's rows had a value, or if some rows were left out."""
+    if not twin.lifecycle.part.samples:
+        warn(f"{twin.asset}: every value is missing.")
+    if twin.dropped:
+        warn(
+            f"{twin.asset}: left out {twin.dropped:,} rows that were repeats or out of "
+            "order. The profile's reorder_seconds sorts rows; --rate ignores their times."
+        )

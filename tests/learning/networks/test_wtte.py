@@ -15,8 +15,8 @@ from twin.learning.metrics import LEVELS, forecast_metrics
 from twin.learning.training_set import TrainingSet, TrainingSetOptions
 from twin.learning.wtte import EnsembleWeibull, WtteCard, WtteLife, feature_count
 from twin.models.wtte import Wtte
-from twin.studies.evaluation import Evaluation
-from twin.studies.tracks import follow
+from twin.studies.runs.scores import ForecastScores
+from twin.studies.runs.tracks import track_histories
 
 
 def with_holes(history, rng):
@@ -91,8 +91,8 @@ def test_it_learns_from_censored_and_patchy_histories_and_is_calibrated_on_new_t
     model.save(tmp_path)
 
     profile = Profile(**profile_with({"kind": "wtte", "path": tmp_path}, step=10))
-    tracks = follow(profile, worn_tools(50, seed=3))
-    metrics = Evaluation(tracks, profile.policy, cap=100).metrics()
+    tracks = track_histories(profile, worn_tools(50, seed=3))
+    metrics = ForecastScores(tracks, profile.policy, cap=100).metrics()
     ages, truths = (np.concatenate([getattr(x, key) for x in tracks]) for key in ("ages", "truths"))
     by_age = model.card.fleet_life.after(ages).quantile(LEVELS[:, None]).T
     assert metrics["rmse"] < 0.3 * forecast_metrics(by_age, truths, cap=100)["rmse"]

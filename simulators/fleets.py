@@ -1,0 +1,28 @@
+"""The kinds of simulated equipment, by name."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simulators.machine import Machine
+
+KINDS = "fan", "blisk", "tool", "blower", "breaker"
+"""The kinds whose machines are independent of one another, unlike those of a line."""
+
+
+def fleet_makers(gauged: bool = False) -> dict[str, Callable[[int, int], Mapping[str, "Machine"]]]:
+    """For each kind, a function that makes a number of machines from a seed.
+
+    A `gauged` blower also reports its stress, as it would on a test bench.
+    """
+    from simulators import blisk, fan, line, switchgear, tool  # these need NumPy; help does not
+
+    return {
+        "fan": fan.fans,
+        "blisk": blisk.blisks,
+        "tool": tool.tools,
+        "blower": partial(fan.blowers, gauged=gauged),
+        "breaker": switchgear.breakers,
+        "line": line.line,
+    }

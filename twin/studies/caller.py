@@ -1,0 +1,166 @@
+"""How a study speaks to whoever called it: a command, or a Python program.
+
+The code beneath a study words its errors and warnings for the command line, and names flags. For a
+Python caller they are reworded here, to name the arguments instead.
+"""
+
+import functools
+import inspect
+import re
+import warnings
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import Any, NoReturn, ParamSpec, Protocol, TypeAlias, TypeVar, get_args, get_type_hints
+
+import structlog
+
+from connectors.files.options import FileError
+from twin.common.errors import UserError
+from twin.studies.result import Result
+
+P = ParamSpec("P")
+R = TypeVar("R", bound=Result)
+
+ProgressBar: TypeAlias = Callable[..., None]
+"""Takes `advance`, `completed` or `description` by keyword."""
+
+
+class StudyError(UserError, ValueError):
+    """A mistake in the arguments or the data of a study that was called from Python."""
+
+
+class Caller(Protocol):
+    """Receives a study's warnings and its progress."""
+
+    def warn(self, sentence: str) -> None:
+        """Tell the user of something that may make the result wrong."""
+
+    def progress(self, label: str, total: float | None) -> AbstractContextManager[ProgressBar]:
+        """Show how far some long work has come. Without a `total`, its length is unknown."""
+
+
+_caller: ContextVar[Caller] = ContextVar("caller")
+
+
+@contextmanager
+def called_by(caller: Caller) -> Iterator[None]:
+    """Send the warnings and the progress of the studies in this block to `caller`."""
+    token = _caller.set(caller)
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+def warn(sentence: str) -> None:
+    """Warn whoever called the study that is running."""
+    _caller.get().warn(sentence)
+
+
+def progress(label: str, total: float | None) -> AbstractContextManager[ProgressBar]:
+    """Show progress to whoever called the study that is running."""
+    return _caller.get().progress(label, total)
+
+
+def public_study(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a study fit to be called from Python. A command's call passes through unchanged."""
+    signature = _with_reading_arguments(inspect.signature(function))
+
+    @functools.wraps(function)
+    def study(*args: P.args, **kwargs: P.kwargs) -> R:
+        for name in kwargs.keys() - signature.parameters.keys():
+            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+        if _caller.get(None) is not None:
+            return function(*args, **kwargs)
+        caller = _PythonCaller()
+        try:
+            with called_by(caller), _logs_as_warnings(caller):
+                result = function(*args, **kwargs)
+        except (UserError, FileError) as error:
+            raise StudyError(in_python_terms(str(error))) from None
+        result.warnings = tuple(caller.warnings)
+        return result
+
+    study.__signature__ = signature  # type: ignore[attr-defined]
+    return study
+
+
+def _with_reading_arguments(signature: inspect.Signature) -> inspect.Signature:
+    """List the keys of the last parameter, `**reading`, so that help and completion show them."""
+    *own, reading = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in get_type_hints(get_args(reading.annotation)[0]).items()
+    ]
+    return signature.replace(parameters=[*own, *keywords])
+
+
+_FLAG = r"(?<![^\s(])--"
+_REWORDINGS = (
+    (rf"{_FLAG}column ([^=]+)=NAME\w*", r"`columns={'\1': NAME}`"),
+    (rf"{_FLAG}column\b", "--columns"),
+    (rf"{_FLAG}time-format (?:(excel|s)\b|'([^']*)'(?! is))", r"`time_format='\1\2'`"),
+    (rf"{_FLAG}decimal ([.,])", r"`decimal='\1'`"),
+    (r"(?<=\s)FILE\.\.\.", "`data`"),
+)
+
+
+def in_python_terms(message: str) -> str:
+    """Reword a message that names flags, so that it names arguments.
+
+    >>> in_python_terms("no column holds the time; name it with --time, or give --rate")
+    'no column holds the time; name it with `time`, or give `rate`'
+    >>> in_python_terms("name one with --column stress=NAME")
+    "name one with `columns={'stress': NAME}`"
+    """
+    for pattern, replacement in _REWORDINGS:
+        message = re.sub(pattern, replacement, message)
+    return re.sub(
+        rf"`twin [^`]*`|{_FLAG}([a-z][a-z-]*)(?: (?:ID|NAME|KIND)\b)?",
+        lambda match: f"`{match[1].replace('-', '_')}`" if match[1] else match[0],
+        message,
+    )
+
+
+class _PythonCaller:
+    """Issues Python's warnings, and shows no progress."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+
+    def warn(self, sentence: str) -> None:
+        self.warnings.append(in_python_terms(sentence))
+        warnings.warn(self.warnings[-1], UserWarning, stacklevel=_depth_of_users_code())
+
+    def progress(self, label: str, total: float | None) -> AbstractContextManager[ProgressBar]:
+        return nullcontext(lambda **_: None)
+
+
+def _depth_of_users_code() -> int:
+    """The `stacklevel` that makes a warning point at the line which called the study."""
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith(("twin.", "structlog.")):
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
+@contextmanager
+def _logs_as_warnings(caller: Caller) -> Iterator[None]:
+    """Unless the program has set up structlog, which would print every log on standard output."""
+    if structlog.is_configured():
+        yield
+        return
+
+    def forward(_: object, level: str, entry: MutableMapping[str, Any]) -> NoReturn:
+        if level not in ("debug", "info"):
+            event = entry.pop("event")
+            details = ", ".join(f"{key}: {x}" for key, x in entry.items() if key != "exc_info")
+            caller.warn(f"{event} ({details})")
+        raise structlog.DropEvent
+
+    structlog.configure(processors=[forward])
+    try:
+        yield
+    finally:
+        structlog.reset_defaults()

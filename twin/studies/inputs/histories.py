@@ -1,0 +1,96 @@
+"""A recording as one history for each part, with warnings of whatever looks misread."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+
+from connectors.files.reader import read_layout
+from connectors.samples import RESERVED
+from twin.common.errors import UserError
+from twin.common.timebase import TimeUnit
+from twin.config import Profile
+from twin.learning.histories import History, read_histories, read_truths
+from twin.learning.history_checks import event_like, history_warnings
+from twin.studies.caller import warn
+from twin.studies.inputs.arguments import Label
+from twin.studies.inputs.recording import Recording
+from twin.studies.inputs.tables import OneTable, source_of
+
+Truth: TypeAlias = "OneTable | Mapping[Label, float] | ArrayLike"
+"""The life that each history had left at its last row."""
+
+
+def histories_in(
+    recording: Recording,
+    signals: Sequence[str] | None,
+    event_column: str | None = None,
+    *,
+    optional: Sequence[str] = (),
+    unless: Sequence[str] = (),
+) -> list[History]:
+    """Read the histories. Without `signals`, every column of numbers but `unless` is a signal."""
+    options = replace(recording.options, event_column=event_column)
+    for name in signals or []:
+        if name in RESERVED:
+            raise UserError(f"{name!r} says when a sample was taken, and cannot name a signal")
+    for name in options.columns:
+        if signals and name not in (*signals, *optional, "cycle"):
+            raise UserError(f"--column: {name!r} is not among the signals")
+    return read_histories(recording.sources, options, signals, optional=optional, unless=unless)
+
+
+def checked_histories(
+    recording: Recording,
+    unit: TimeUnit,
+    signals: Sequence[str] | None,
+    event_column: str | None,
+    optional: Sequence[str] = (),
+) -> list[History]:
+    """Read histories that are to be taken as whole lives, and warn if they do not look so."""
+    events = []
+    if not event_column:
+        events = event_like(read_layout(recording.sources[0], recording.options).names)
+    found = histories_in(recording, signals, event_column, optional=optional, unless=events)
+    for name in events:
+        warn(f"Every history counts as failed. If {name!r} says which are, see --event-column.")
+    for sentence in history_warnings(found, unit):
+        warn(sentence)
+    return found
+
+
+def failed_histories(
+    recording: Recording, profile: Profile, event_column: str | None
+) -> list[History]:
+    """Read the profile's signals, and keep only the histories that end in failure."""
+    required = [*dict.fromkeys(profile.required_signals)]
+    optional = [name for name in profile.signals if name not in required]
+    found = checked_histories(recording, profile.time_unit, required, event_column, optional)
+    failed = [each for each in found if each.failed]
+    if not failed:
+        raise UserError("none of the histories ends in failure, so there is no truth to judge by")
+    if len(failed) < len(found):
+        warn(f"Only the {len(failed)} of {len(found)} histories that end in failure are used.")
+    return failed
+
+
+def remaining_lives(
+    truth: Truth, histories: Sequence[History], recording: Recording
+) -> list[float]:
+    """The life that each history had left.
+
+    A mapping, or a Series with an index of its own, gives the lives by asset. So does a table that
+    has the asset's column. Anything else gives them in the order of the histories.
+    """
+    options = recording.options
+    if isinstance(truth, str | os.PathLike):
+        return read_truths(source_of(truth, "`truth`"), histories, options)
+    import pandas as pd
+
+    table = truth if isinstance(truth, pd.DataFrame) else pd.Series(truth).to_frame("life")
+    numbered = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
+    if table.shape[1] == 1 and (isinstance(truth, Mapping) or not numbered):
+        table, options = table.rename_axis("asset"), replace(options, asset_column="asset")
+    return read_truths(source_of(table, "`truth`"), histories, options)

@@ -1,0 +1,59 @@
+"""What the results of all studies have in common."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from twin.studies.sheets.figure import as_figure
+from twin.studies.sheets.notebook import as_html, as_text
+from twin.studies.sheets.sheet import Sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from plotly.graph_objects import Figure
+
+
+class Result(ABC):
+    """A study's result. It shows as sentences and tables, in a notebook or when printed.
+
+    Attributes
+    ----------
+    warnings
+        The warnings that the study issued, as sentences.
+    """
+
+    warnings: tuple[str, ...] = ()
+
+    def __init__(self, sheet: Sheet, data: Mapping[str, Any]) -> None:
+        self._sheet, self._data = sheet, data
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the command prints with `--json`, as a new dictionary."""
+        return json.loads(json.dumps(self._data, allow_nan=False))
+
+    @abstractmethod
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the result's figures as a new DataFrame."""
+
+    def plot(self) -> "Figure":
+        """Return the result's charts as one plotly figure."""
+        return as_figure(self._sheet.title, self._sheet.charts)
+
+    def __repr__(self) -> str:
+        return as_text(self._sheet, self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sheet, self.warnings)
+
+
+def sheet_of(result: Result) -> Sheet:
+    """The description of a result, for a command to print. It is not public."""
+    return result._sheet
+
+
+def figures_frame(figures: Mapping[str, Any]) -> "pd.DataFrame":
+    """A DataFrame of one row, in which a figure that has no meaning (None) is NaN."""
+    import pandas as pd
+
+    return pd.DataFrame([{key: float("nan") if x is None else x for key, x in figures.items()}])

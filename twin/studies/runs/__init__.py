@@ -1,0 +1,1 @@
+"""Running twins over recorded or simulated samples, and scoring what they decided."""

@@ -1,0 +1,138 @@
+"""Feeding recorded samples to the daemon's own twins, with no broker."""
+
+import itertools
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from connectors.samples import Samples
+from twin.asset import trend
+from twin.asset.outputs import Output
+from twin.asset.twin import AssetTwin
+from twin.common.errors import UserError
+from twin.config import Config
+from twin.runtime.metrics import DaemonMetrics
+from twin.runtime.shard.factory import TwinFactory
+from twin.runtime.shard.history import History
+from twin.runtime.shard.scope import Scope
+from twin.runtime.shard.shard import Shard
+from twin.runtime.store.base import HISTORY_LIMIT
+from twin.runtime.store.sqlite import SqliteStore
+from twin.studies.runs.steps import StepLog
+
+_SLICE = 2000  # samples applied at a time, which bounds the states that are held in memory
+
+
+@dataclass
+class ReplayedAsset:
+    """An asset at the end of a replay, and what happened on the way."""
+
+    twin: AssetTwin
+    first_replace: float | None = None
+    """The age at which the twin first said to replace."""
+    alerts: Counter[str] = field(default_factory=Counter)
+    """How many alerts of each kind were raised."""
+    last_alerts: dict[str, str] = field(default_factory=dict)
+    """The message of the last alert of each kind."""
+    _recent_alerts: deque[dict[str, Any]] = field(
+        default_factory=lambda: deque(maxlen=HISTORY_LIMIT)
+    )
+    _trend: list[dict[str, Any]] = field(default_factory=list)
+
+    def history(self) -> History:
+        """The alerts and the thinned states, in the form that the dashboard draws."""
+        return {"lives": [], "events": [], "alerts": [*self._recent_alerts], "states": self._trend}
+
+    def record(self, output: Output) -> None:
+        """Keep what is needed of one of the twin's outputs."""
+        _, channel, body = output
+        if channel == "alerts":
+            self.alerts[body["kind"]] += 1
+            self.last_alerts[body["kind"]] = body["message"]
+            self._recent_alerts.append(body)
+        elif channel == "trend":
+            stride = trend.stride(body["number"])
+            self._trend = [each for each in self._trend if each["number"] % stride == 0] + [body]
+        elif self.first_replace is None and body["decision"]["action"] == "replace":
+            self.first_replace = body["age"]
+
+
+def play(
+    config: Config,
+    recording: Iterable[tuple[str, Samples]],
+    prepare: Callable[[AssetTwin], AssetTwin] = lambda twin: twin,
+    steps: StepLog | None = None,
+) -> list[ReplayedAsset]:
+    """Run new twins over the samples. Return the assets in the order in which they first appear.
+
+    `prepare` is given each twin before its first sample, and `steps` is given every state.
+    """
+    with closing(TwinFactory(config)) as factory:
+        return _play(recording, factory, lambda asset: prepare(factory.new_twin(asset)), {}, steps)
+
+
+def load_into_store(
+    config: Config, recording: Iterable[tuple[str, Samples]]
+) -> list[ReplayedAsset]:
+    """Run the store's twins over the samples, and save them only if all goes well.
+
+    Of the decisions that they take, only each asset's last will be published.
+    """
+    with (
+        closing(SqliteStore(config.store.path)) as store,
+        closing(Shard(Scope(config), store, DaemonMetrics())) as shard,
+    ):
+        fleet = shard.fleet
+
+        def new_twin(asset: str) -> AssetTwin:
+            twin = fleet.twins.get(asset) or fleet.new_twin(asset)
+            if twin.lifecycle.part.samples or twin.lifecycle.part.life > 1:
+                raise UserError(f"the store has samples of {asset} already; load a record first")
+            fleet.add(twin)
+            return twin
+
+        results = _play(recording, shard.factory, new_twin, fleet.twins)
+        for result in results:
+            asset, history = result.twin.asset, result.history()
+            fleet.outputs += [Output(asset, "trend", point) for point in history["states"]]
+            fleet.outputs += [Output(asset, "alerts", alert) for alert in history["alerts"]]
+            fleet.outputs += result.twin.take_decision()
+        fleet.changed.update(fleet.twins)
+        shard.checkpoint(shared_changed=True)
+    return results
+
+
+def _play(
+    recording: Iterable[tuple[str, Samples]],
+    factory: TwinFactory,
+    new_twin: Callable[[str], AssetTwin],
+    twins: dict[str, AssetTwin],
+    steps: StepLog | None = None,
+) -> list[ReplayedAsset]:
+    """A surrogate is updated before the next sample, as if the simulator took no time."""
+    results: dict[str, ReplayedAsset] = {}
+    clock = itertools.count()  # not the real time, so that retries do not depend on the machine
+
+    def record(outputs: list[Output]) -> None:
+        for update in factory.update_surrogates(twins, now=next(clock), wait=True):
+            outputs += update.outputs
+        for output in outputs:
+            if output.asset in results:
+                results[output.asset].record(output)
+                if steps and output.channel == "state":
+                    steps.add(output.body)
+
+    for asset, samples in recording:
+        if asset not in results:
+            twins[asset] = new_twin(asset)
+            results[asset] = ReplayedAsset(twins[asset])
+            if steps:
+                steps.add_asset(asset)
+        size = 1 if factory.has_surrogate(twins[asset]) else _SLICE
+        for start in range(0, len(samples), size):
+            record(twins[asset].apply_samples([samples[start : start + size]]))
+    for result in results.values():
+        record(result.twin.finish())
+    return list(results.values())

@@ -1,0 +1,86 @@
+"""The sheet of a replay: where each asset ended, and how it came there."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from twin.asset.outputs import State
+from twin.common.formatting import count, duration, figure
+from twin.common.timebase import SECONDS
+from twin.studies.runs.playback import ReplayedAsset
+from twin.studies.runs.steps import QUANTILES
+from twin.studies.sheets.sheet import Axis, Chart, Sheet, Table, band, line
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_POINTS = 2000
+_ACTIONS = "replace", "wait", "run"
+
+
+def most_urgent_first(states: Mapping[str, State]) -> list[str]:
+    """The assets, ordered by their action and then by how soon they are to be replaced."""
+
+    def urgency(asset: str) -> tuple[int, float]:
+        decision, unit = states[asset]["decision"], states[asset]["time_unit"]
+        time = math.inf if decision["replace_in"] is None else decision["replace_in"]
+        return _ACTIONS.index(decision["action"]), time * SECONDS.get(unit, 1)
+
+    return sorted(states, key=urgency)
+
+
+def replay_sheet(assets: Sequence[ReplayedAsset], states: Mapping[str, State], steps: int) -> Sheet:
+    """A table of the final states, and one of the alerts that were raised on the way."""
+    rows = [_final_row(states[asset]) for asset in most_urgent_first(states)]
+    columns = "Asset", "Action", "Age", "Remaining life (90%)", "Why"
+    tables = [Table("At the end, the most urgent first", columns, rows)]
+    alerts = [
+        (each.twin.asset, kind, f"{times:,}", each.last_alerts[kind])
+        for each in assets
+        for kind, times in each.alerts.items()
+    ]
+    if alerts:
+        tables.append(Table("Alerts", ("Asset", "Kind", "Times", "The last"), alerts))
+    return Sheet("Replay", [f"{count(steps, 'step')} of {count(len(states), 'asset')}."], tables)
+
+
+def asset_charts(state: State, steps: "pd.DataFrame") -> list[Chart]:
+    """One asset's remaining life against its age, and the first indicator of each model."""
+    asset, unit = state["asset"], state["time_unit"]
+    shown = np.linspace(0, len(steps) - 1, min(len(steps), _MOST_POINTS)).round().astype(int)
+    steps, age_axis = steps.iloc[shown], Axis(f"Age ({unit})")
+    ages, low, median, high = steps[["age", *QUANTILES]].to_numpy().T
+    # The first forecasts can be very wide, and would flatten the rest.
+    known = np.isfinite(high)
+    top = max(1.5 * np.quantile(high[known], 0.9), 1.05 * high[known][-1]) if known.any() else 0
+    charts = [
+        Chart(
+            f"{asset}: remaining life",
+            "The band holds 90%." if known.any() else "No step forecast an end to its life.",
+            age_axis,
+            Axis(f"Remaining life ({unit})", range=(0, top) if top else None),
+            [
+                band(ages, low, high),
+                line("Median", ages, median),
+                line("Replace in", ages, steps["replace_in"]),
+            ],
+        )
+    ]
+    for model, indicators in state["models"].items():
+        name = next(iter(indicators), None)
+        if name and (column := f"{model}.{name}") in steps:
+            series = [line(column, ages, steps[column])]
+            charts.append(Chart(f"{asset}: {column}", "", age_axis, Axis(name), series))
+    return charts
+
+
+def _final_row(state: State) -> list[str]:
+    unit, life, decision = state["time_unit"], state["remaining_life"], state["decision"]
+    remaining = "unlimited" if life else ""
+    if life and life["p50"] is not None:
+        low, high = (math.inf if life[key] is None else life[key] for key in ("p05", "p95"))
+        remaining = f"{duration(life['p50'], unit)} ({figure(low)} to {figure(high)})"
+    age = duration(state["age"], unit)
+    return [state["asset"], decision["action"], age, remaining, decision["reason"]]
