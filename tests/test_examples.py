@@ -1,10 +1,14 @@
 import os
+import runpy
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
+
+from tests.support import basquin_damage, peer_count
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -32,3 +36,18 @@ def test_an_example_runs_to_its_report(tmp_path, public_data, torch, name, said)
     assert done.returncode == 0, done.stderr
     assert said in done.stdout
     assert (folder / "report.html").stat().st_size > 10**6
+
+
+def test_the_script_goes_from_dataframes_to_a_fit_a_replay_and_a_plot(tmp_path, capsys):
+    with chdir(tmp_path):
+        made = runpy.run_path(str(EXAMPLES / "from_dataframe.py"))
+    assert "First told to replace" in capsys.readouterr().out
+    assert "shaft-2: remaining life" in (tmp_path / "shafts.html").read_text()
+
+    exponent = made["fit"].estimates["exponent"]
+    assert exponent.low < -0.1 < exponent.high  # that of the made-up specimens
+    curve = made["fit"].settings["curve"]
+    for asset, rows in made["record"].groupby("unit"):
+        _, damage = peer_count(rows.stress, basquin_damage(curve["coefficient"], curve["exponent"]))
+        assert made["run"].states[asset]["models"]["fatigue"]["damage"] == pytest.approx(damage)
+    assert made["due"].asset.tolist() == ["shaft-2"]

@@ -1,4 +1,5 @@
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -124,3 +125,23 @@ def test_a_warranty_from_a_reliability_study(twin, tmp_path):
 )
 def test_an_impossible_problem_gets_its_reason(twin, line, complaint):
     assert complaint in twin(f"plan {line}", status=2).err
+
+
+def test_with_an_age_it_says_which_life_it_took(twin):
+    line = "age-replacement --preventive-cost 150 --failure-cost 600 --age 10"
+    life = "weibull:shape=2.5,scale=40"
+    new, left = (plan(twin, line, flag, life) for flag in ("--life", "--remaining-life"))
+    assert left["mean_remaining_life"] == pytest.approx(40 * math.gamma(1.4))
+    assert new["mean_remaining_life"] < left["mean_remaining_life"] - 8
+    assert "a new part's whole life, of which this part has survived 10" in new["notes"][0]
+    assert "the life that is left now, at an age of 10" in left["notes"][0]
+    assert new["notes"][0] in twin(f"plan {line} --life {life}").out
+
+    help_text = " ".join(twin("plan age-replacement --help").out.split())
+    assert "whole life of a NEW part" in help_text
+    assert "It is taken off --life, but not off --remaining-life" in help_text
+
+
+def test_a_groups_interval_has_the_name_that_its_decision_uses(twin):
+    result = plan(twin, "group --lives 100", PLANS / "group.toml")
+    assert result["inspect_every"] == result["interval"] > 0
