@@ -36,7 +36,7 @@ config = Config.model_validate({"profiles": {"shaft": profile}})
 times = pd.date_range("2026-03-01", periods=10 * 24 * 60, freq="min", tz="Europe/Berlin")
 record = pd.concat(
     pd.DataFrame({"unit": name, "stress": rng.normal(0, load, len(times))}, index=times)
-    for name, load in [("shaft-1", 130), ("shaft-2", 160)]
+    for name, load in [("shaft-1", 150), ("shaft-2", 180)]
 )
 
 run = replay(config, record, asset_column="unit")

@@ -67,6 +67,7 @@ def hoop_stress_at_bore(results: str) -> float:
 
 
 def main() -> None:
+    """Solve the disc at the inputs on the command line, and print the results as JSON."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "disc.inp").write_text(deck(*map(float, sys.argv[1:])))
         run = subprocess.run(["ccx", "disc"], cwd=folder, capture_output=True, text=True)

@@ -18,6 +18,6 @@ def recorded(twin):  # noqa: F811
 
     def record(kind, parts):
         twin(f"record {kind} {kind}.csv --parts {parts}")
-        return pd.read_csv(f"{kind}.csv", float_precision="round_trip")
+        return pd.read_csv(f"{kind}.csv", engine="pyarrow")
 
     return record

@@ -33,7 +33,7 @@ def test_parts_are_still_counted_under_the_older_name(command_json):
 
 
 def test_each_forecast_is_a_row_beside_its_truth():
-    config = Config(profiles={"other": SHAFT, "exact": EXACT})
+    config = Config(profiles={"other": SHAFT | {"assets": ["pump"]}, "exact": EXACT})
     with pytest.raises(ValueError, match="choose one of the profiles other, exact with `profile`"):
         evaluate(config, PAST, asset_column="unit")
     result = evaluate(config, PAST, asset_column="unit", profile="exact")

@@ -7,6 +7,7 @@ from scipy import stats
 
 from tests.support import SHAFT
 from twin.config import Profile
+from twin.policies import age_replacement
 from twin.studies import fit_life, fit_shocks, fit_sn_curve, fit_wear
 
 LIVES = 100 * np.random.default_rng(0).weibull(2.5, 40)
@@ -33,6 +34,17 @@ def test_a_life_is_the_commands(command_json, family):
     assert Profile(**SHAFT | {"models": {"ageing": fit.settings}})
 
 
+def test_a_fitted_life_is_a_new_parts_and_plans_as_the_command_does(command_json):
+    life = fit_life(FIELD).life
+    with pytest.warns(UserWarning, match="whole life of a new part"):
+        age_replacement(life, 1, 9, age=20)
+    stated = f"--life weibull:shape={life.shape},scale={life.scale} --age 20"
+    printed = command_json(f"plan age-replacement {stated} --preventive-cost 1 --failure-cost 9")
+    assert age_replacement(life.after(20), 1, 9, age=20).time == pytest.approx(
+        printed["replace_in"]
+    )
+
+
 def test_a_censored_weibull_is_scipys():
     censored = stats.CensoredData.right_censored(FIELD.hours, ~FIELD.failed)
     shape, _, scale = stats.weibull_min.fit(censored, floc=0)
@@ -45,6 +57,14 @@ def test_a_lognormals_interval_has_its_closed_form():
     reach = stats.norm.ppf(0.975) * logs.std() / np.sqrt(len(logs))
     median = fit_life(pd.Series(LIVES), "lognormal").estimates["median"]
     assert median == pytest.approx(np.exp(logs.mean() + np.array([0, -reach, reach])), rel=1e-5)
+
+
+def test_a_caution_that_the_command_prints_is_among_the_notes(twin):
+    lives = pd.DataFrame({"hours": np.random.default_rng(0).lognormal(5, 2, 200)})
+    lives.to_csv("a.csv", index=False)
+    notes = fit_life(lives).notes
+    assert "A lognormal fits clearly better." in notes
+    assert twin("fit weibull a.csv").out.startswith("\n".join(notes))
 
 
 def test_columns_with_numbers_for_labels_are_not_guessed_at():

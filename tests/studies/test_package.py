@@ -70,16 +70,23 @@ def test_what_a_flag_refuses_as_out_of_range_its_argument_does_too(request, tmp_
         "config": "absent.toml",
         "out": tmp_path,
         "horizon": 9,
-        "inputs": ["a"],
         "target": "b",
     }
-    given = {key: x for key, x in needed.items() if key in inspect.signature(function).parameters}
+    parameters = inspect.signature(function).parameters
+    given = {key: x for key, x in needed.items() if key in parameters}
+
+    def source(flag):
+        if flag == "runs":
+            return {"study": "absent.toml"}
+        return {"data": frame} | ({"inputs": ["a"]} if "inputs" in parameters else {})
+
     for option in options_of(line):
         for end, beyond in ("min", -1), ("max", 1):
-            if (limit := getattr(option.type, end, None)) is not None:
-                step = beyond if option.type.name.startswith("int") else beyond * 1e-6
+            if (limit := getattr(option, end, None)) is not None:
+                whole = "float" not in str(parameters[option.name].annotation)
+                step = beyond if whole else beyond * 1e-6
                 with pytest.raises(ValueError, match=f"`{option.name}` should be"):
-                    function(data=frame, **given, **{option.name: limit + step})
+                    function(**given | {option.name: limit + step}, **source(option.name))
 
 
 @pytest.mark.parametrize("name", studies.__all__)

@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 import tracemalloc
+import warnings
 from contextlib import closing
 from pathlib import Path
 
@@ -37,7 +38,7 @@ def test_a_frame_its_file_and_the_command_agree(twin):
     frame.to_csv("a.csv", index=False)
     lines = twin("replay plant.toml a.csv --asset-column unit --json --steps steps.csv").out
     printed = {state["asset"]: state for state in map(json.loads, lines.splitlines())}
-    written = pd.read_csv("steps.csv", parse_dates=["time"], float_precision="round_trip")
+    written = pd.read_csv("steps.csv", engine="pyarrow")
 
     before = frame.copy(deep=True)
     for config, data in (
@@ -118,6 +119,9 @@ def test_unsorted_rows_never_pass_in_silence(twin):
         replay("plant.toml", record()[::-1], asset="fan-1")
     with pytest.warns(UserWarning, match="oldest first|out of order"):
         replay("plant.toml", pd.concat([record(4000)[3900:], record()]), asset="fan-1")
+    for seed in range(10):
+        with warnings.catch_warnings(action="error"), pytest.raises((UserWarning, ValueError)):
+            replay("plant.toml", record().sample(frac=1, random_state=seed), asset="fan-1")
     with pytest.warns(UserWarning, match="every value is missing"):
         replay("plant.toml", record().assign(stress=np.nan), asset="fan-1")
 
@@ -175,6 +179,12 @@ def test_the_plot_draws_the_steps_of_the_most_urgent_assets():
     assert len(run.plot(["fan-1", "fan-2"]).layout.annotations) == 4
     with pytest.raises(ValueError, match="no asset 'fan-9'"):
         run.plot("fan-9")
+
+
+def test_the_plot_adds_the_damage_that_is_estimated_for_a_gap():
+    run = replay(ANY_ASSET, record(301).drop(range(100, 200)), asset="a")
+    measured, whole = (trace.y[-1] for trace in run.plot().data[-2:])
+    assert (measured, whole) == pytest.approx((200 / 1024, 300 / 1024), rel=0.03)
 
 
 def test_a_users_text_stays_text_in_a_notebook_and_a_plot():

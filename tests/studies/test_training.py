@@ -87,6 +87,7 @@ def test_signals_with_numbers_for_labels(recorded):
         ({"out": "tool.csv/m"}, "`out`: cannot make a folder"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Many rows")
 def test_a_mistake_names_the_argument_and_saves_nothing(recorded, arguments, complaint):
     with pytest.raises(ValueError, match=complaint):
         train_ewma(recorded("tool", 6), **{"asset_column": "asset", "out": "m"} | arguments)

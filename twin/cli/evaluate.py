@@ -72,9 +72,11 @@ def backtest(
     ] = None,
     parts: Annotated[int, typer.Option(min=2, max=10_000, help="How many to simulate.")] = 40,
     repair_cost: Annotated[
-        float | None, typer.Option(min=0, help="Of a minimal repair, on top of its failure.")
+        float | None, typer.Option(min=0, help="A minimal repair's cost, on top of its failure.")
     ] = None,
-    confidence: Annotated[float, typer.Option(min=0.5, max=0.999, help="Of the intervals.")] = 0.95,
+    confidence: Annotated[
+        float, typer.Option(min=0.5, max=0.999, help="The intervals' level.")
+    ] = 0.95,
     seed: Seed = 0,
     report: HtmlReport = None,
     as_json: JsonReport = False,

@@ -12,15 +12,19 @@ from twin.cli.reading import Decimal, Encoding, Files, Reading, SheetName, reads
 app = typer.Typer(help="Fit a model's settings to field or test data.", no_args_is_help=True)
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A table, with a row for each life.")]
-Confidence = Annotated[float, typer.Option(min=0.5, max=0.9999, help="Of the intervals.")]
+Confidence = Annotated[float, typer.Option(min=0.5, max=0.9999, help="The intervals' level.")]
 Events = Annotated[
     str | None, typer.Option(metavar="NAME", help="Says whether it failed. [default: by name]")
 ]
 Counts = Annotated[
     str | None, typer.Option(metavar="NAME", help="How many parts a row is. [default: by name]")
 ]
-Signal = Annotated[str | None, typer.Option(metavar="NAME", help="[default: the only one]")]
-AgeUnit = Annotated[Unit | None, typer.Option(help="The profile's. [default: h, or cycle]")]
+Signal = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The column to fit. [default: the only one]")
+]
+AgeUnit = Annotated[
+    Unit | None, typer.Option(help="The profile's time unit. [default: h, or cycle]")
+]
 
 
 @on_terminal()

@@ -39,7 +39,7 @@ def _all_flags(
         typer.Option(help="A pattern like '%d/%m/%Y %H:%M', or a unit: ms, s, h, excel."),
     ] = None,
     zone: Annotated[
-        str | None, typer.Option(help="Of dates that name none. [default: UTC]")
+        str | None, typer.Option(help="The time zone of dates that name none. [default: UTC]")
     ] = None,
     column: Annotated[
         list[str] | None,

@@ -70,13 +70,15 @@ def demo(
     duration: Duration = None,
 ) -> None:
     """Watch a simulated fleet age and be replaced. It needs nothing, and leaves nothing."""
-    stop = stop_on_signal()
-    from twin.studies.training import has_torch, require_torch
-
     if blowers:
+        from twin.studies.training import require_torch
+
         require_torch()
+    stop = stop_on_signal()
     log_to_stderr(logging.WARNING)
     print("Training small models, then starting a broker, the daemon and a plant...", flush=True)
+    from twin.studies.training import has_torch  # a slow import, so after the first words
+
     if not has_torch():
         print("With the extra `learn` installed, this would show neural networks too.", flush=True)
 

@@ -26,9 +26,12 @@ _SURROGATES = {
 }
 
 Signals = Annotated[
-    str | None, typer.Option(metavar="A,B", help="[default: every other column of numbers]")
+    str | None,
+    typer.Option(
+        metavar="A,B", help="The columns to learn from. [default: every other column of numbers]"
+    ),
 ]
-TimeUnit = Annotated[Unit, typer.Option(help="Of ages. With cycle, a row is a cycle.")]
+TimeUnit = Annotated[Unit, typer.Option(help="The unit of ages. With cycle, a row is a cycle.")]
 Period = Annotated[
     float | None, typer.Option(help="The time over which samples are averaged. [default: chosen]")
 ]
@@ -38,9 +41,9 @@ Regimes = Annotated[
 Conditions = Annotated[
     str | None, typer.Option(metavar="A,B", help="The signals that set the regime. [default: all]")
 ]
-Members = Annotated[int, typer.Option(min=1, max=100, help="Of the ensemble.")]
+Members = Annotated[int, typer.Option(min=1, max=100, help="The size of the ensemble.")]
 Hidden = Annotated[int, typer.Option(min=1, max=512, help="Units in an LSTM.")]
-Steps = Annotated[int, typer.Option(min=1, help="Of gradient descent, for each network.")]
+Steps = Annotated[int, typer.Option(min=1, help="Steps of gradient descent for each network.")]
 
 
 @app.command()
@@ -103,13 +106,15 @@ def bilstm(
     window: Annotated[int, typer.Option(min=3, max=201, help="Samples; an odd number.")] = 21,
     stride: Annotated[
         int | None,
-        typer.Option(min=1, help="Between those that the network sees. [default: chosen]"),
+        typer.Option(min=1, help="The network sees one sample in this many. [default: chosen]"),
     ] = None,
     members: Members = 9,
     hidden: Hidden = 16,
     dropout: Annotated[float, typer.Option(min=0, max=0.9)] = 0.5,
     steps: Steps = 400,
-    slope: Annotated[float, typer.Option(min=1, max=20, help="Of the S-N curve to judge by.")] = 4,
+    slope: Annotated[
+        float, typer.Option(min=1, max=20, help="The slope of the S-N curve to judge by.")
+    ] = 4,
     seed: Seed = 0,
     as_json: JsonReport = False,
 ) -> None:
@@ -142,14 +147,19 @@ def ewma(
     reading: Reading,
     out: Out,
     signals: Annotated[
-        str | None, typer.Option(metavar="A,B", help="[default: every column that drifts]")
+        str | None,
+        typer.Option(
+            metavar="A,B", help="The columns to chart. [default: every column that drifts]"
+        ),
     ] = None,
     event_column: EventColumn = None,
     time_unit: TimeUnit = Unit.cycle,
     period: Period = None,
     regimes: Regimes = None,
     conditions: Conditions = None,
-    weight: Annotated[float, typer.Option(min=0.001, max=1, help="Lambda.")] = 0.2,
+    weight: Annotated[
+        float, typer.Option(min=0.001, max=1, help="The weight of the newest reading (lambda).")
+    ] = 0.2,
     limit: Annotated[float | None, typer.Option(help="k, in deviations. [default: chosen]")] = None,
     baseline: Annotated[
         float | None, typer.Option(help="The age to which a part is healthy. [default: chosen]")
@@ -192,9 +202,9 @@ def surrogate(
     ] = None,
     runs: Annotated[
         int | None,
-        typer.Option(min=6, help="Of a Latin hypercube. Without it, what tolerance takes."),
+        typer.Option(min=6, help="The size of a Latin hypercube. [default: what tolerance takes]"),
     ] = None,
-    members: Annotated[int, typer.Option(min=1, help="Of an EGCNN ensemble.")] = 1,
+    members: Annotated[int, typer.Option(min=1, help="The size of an EGCNN ensemble.")] = 1,
     seed: Seed = 0,
     decimal: Decimal = None,
     encoding: Encoding = None,

@@ -20,6 +20,7 @@ from twin.learning.history_checks import history_warnings
 from twin.learning.lives import read_lives, with_age_column
 from twin.life import GammaWear, Lognormal, Weibull
 from twin.life.estimates import Estimate
+from twin.life.families import of_new_part
 from twin.life.field import Family, FieldLives, standard_quantiles
 from twin.studies.caller import public_study, warn
 from twin.studies.inputs.arguments import Label, check_choice, check_positive, check_range, name_of
@@ -98,8 +99,8 @@ class LifeFit(Fit):
         """The life of a new part. `life.after(age)` is what remains to a part of that age."""
         value = {name: each.value for name, each in self.estimates.items()}
         if "shape" in value:
-            return Weibull(value["shape"], value["scale"])
-        return Lognormal(value["median"], value["sigma"])
+            return of_new_part(Weibull(value["shape"], value["scale"]))
+        return of_new_part(Lognormal(value["median"], value["sigma"]))
 
 
 @public_study

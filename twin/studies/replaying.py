@@ -139,8 +139,7 @@ def replay(
     3  192.0    run          0.1875
     4  256.0    run          0.2500
     """
-    recording = Recording.of_assets(data, reading, asset)
-    config = config_of(config)
+    config, recording = config_of(config), Recording.of_assets(data, reading, asset)
     with closing(StepLog()) as steps:
         assets = play(config, recording.read(config), steps=steps)
         if not assets:

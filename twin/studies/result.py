@@ -28,6 +28,11 @@ class Result(ABC):
     def __init__(self, sheet: Sheet, data: Mapping[str, Any]) -> None:
         self._sheet, self._data = sheet, data
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The sentences above the tables. Some are cautions, such as that another family fits."""
+        return tuple(self._sheet.notes)
+
     def to_dict(self) -> dict[str, Any]:
         """Return what the command prints with `--json`, as a new dictionary."""
         return json.loads(json.dumps(self._data, allow_nan=False))

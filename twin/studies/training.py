@@ -287,7 +287,8 @@ def train_bilstm(
     window
         How many samples the network looks at for one estimate. It is odd, from 3 to 201.
     stride
-        The network sees one sample in this many. It must divide (window - 1) / 2.
+        The network sees one sample in this many. It must divide (window - 1) / 2. By default it
+        is chosen.
     members
         How many versions of the sensor make up the ensemble.
     hidden

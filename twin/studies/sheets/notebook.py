@@ -6,6 +6,8 @@ from html import escape
 from twin.studies.sheets.sheet import Sheet, Table
 
 _MOST_ROWS = 30
+_WORDS = "padding: 0.3em 0.6em; text-align: left"
+_FIGURES = "padding: 0.3em 0.6em; text-align: right; white-space: nowrap"
 
 # Jupyter and Colab would set the text between two dollar signs as mathematics.
 _WRAPPER = '<div class="tex2jax_ignore mathjax_ignore">{}</div>'
@@ -51,9 +53,9 @@ def _caption(table: Table) -> str:
 
 
 def _html_row(table: Table, cells: Sequence[str], tag: str) -> str:
-    sides = ("left" if table.aligns_left(at) else "right" for at in range(len(cells)))
+    styles = (_WORDS if table.aligns_left(at) else _FIGURES for at in range(len(cells)))
     inner = (
-        f'<{tag} style="text-align: {side}">{escape(cell)}</{tag}>'
-        for side, cell in zip(sides, cells, strict=True)
+        f'<{tag} style="{style}">{escape(cell)}</{tag}>'
+        for style, cell in zip(styles, cells, strict=True)
     )
     return f"<tr>{''.join(inner)}</tr>"

@@ -72,6 +72,9 @@ def asset_charts(state: State, steps: "pd.DataFrame") -> list[Chart]:
         name = next(iter(indicators), None)
         if name and (column := f"{model}.{name}") in steps:
             series = [line(column, ages, steps[column])]
+            # Measured damage alone would understate the wear of a part whose record has gaps.
+            if (gaps := f"{model}.gap_damage") in steps and name == "damage" and steps[gaps].any():
+                series.append(line("With the estimate for gaps", ages, steps[column] + steps[gaps]))
             charts.append(Chart(f"{asset}: {column}", "", age_axis, Axis(name), series))
     return charts
 

@@ -105,7 +105,7 @@ def _lives_chart(model: FleetModel[Any], fleet: TrainingSet) -> Chart:
     ages = np.linspace(0, 1.1 * lives.times.max(), 200)
     return Chart(
         "The lives that it learned from",
-        "Until the signals show wear, its forecasts rest on this Weibull.",
+        "Trust it less for a part that is older than any of these.",
         Axis(f"Age ({fleet.schedule.unit})"),
         Axis("Failed by then", share=True),
         [
