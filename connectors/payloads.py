@@ -9,7 +9,7 @@ import pydantic_core
 from numpy.typing import NDArray
 
 from connectors.samples import LAST_CYCLE, PRESENCE, Samples
-from connectors.times import LATEST, SECOND, parse_time
+from connectors.times import LATEST, SECOND, parse_time, unit_of
 
 LARGEST_PAYLOAD = 16 * 2**20
 MOST_ITEMS = 100_000
@@ -37,6 +37,7 @@ class _Item(NamedTuple):
     times: NDArray[np.int64] | list[int] | None
     cycles: list[int] | None
     interval: float
+    unit: float = 0.0
 
 
 def check_size(payload: bytes) -> None:
@@ -141,7 +142,8 @@ def _lone_sample(message: Any, signals: Collection[str]) -> Samples | None:
             return None
         columns[name] = np.array([value], np.float64)
     try:
-        return Samples(columns, np.array([parse_time(message.get("time"))], np.int64))
+        time = message.get("time")
+        return Samples(columns, np.array([parse_time(time)], np.int64), unit=unit_of(time))
     except ValueError:
         return None
 
@@ -164,7 +166,7 @@ def _read_item(item: dict[str, Any], signals: Collection[str], by_cycle: bool) -
     time = item.get("time", item.get("timestamp"))
     if time is None:
         return _Item(columns, None, cycles, interval)
-    return _Item(columns, _read_times(time, interval, count), cycles, 0.0)
+    return _Item(columns, _read_times(time, interval, count), cycles, 0.0, unit_of(time))
 
 
 def _read_values(name: str, field: Any) -> list[float | None]:
@@ -214,7 +216,7 @@ def _read_cycles(field: Any, count: int) -> list[int] | None:
 
 
 def _fields(item: _Item) -> tuple[object, ...]:
-    return *item.signals, item.times is None, item.cycles is None, item.interval
+    return *item.signals, item.times is None, item.cycles is None, item.interval, item.unit
 
 
 def _join(run: Sequence[_Item]) -> Samples:
@@ -224,10 +226,16 @@ def _join(run: Sequence[_Item]) -> Samples:
             first.signals[name] += values
         if first.cycles and item.cycles:
             first.cycles.extend(item.cycles)
-    if others and first.times is not None:
-        first = first._replace(times=np.concatenate([item.times for item in run]))
+    times = stamps = None
+    if first.times is not None:
+        blocks = [item.times for item in run if item.times is not None]
+        times = np.concatenate(blocks) if others else np.asarray(first.times, np.int64)
+        if first.unit and len(times) > len(run):
+            stamps = np.repeat([block[0] for block in blocks], [*map(len, blocks)])
     try:
-        return Samples.from_data(first._asdict(), first.interval)
+        signals = {name: np.array(values, np.float64) for name, values in first.signals.items()}
+        cycles = None if first.cycles is None else np.array(first.cycles, np.int64)
+        return Samples(signals, times, cycles, first.interval, first.unit, stamps)
     except OverflowError:
         raise PayloadError("a value has too many digits to be a measurement") from None
 

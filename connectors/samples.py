@@ -26,6 +26,10 @@ class Samples:
     """Cycle numbers, where the source gave them."""
     interval: float = 0.0
     """Microseconds from one row to the next, for a block that came without a time."""
+    unit: float = 0.0
+    """The microseconds in the unit that numeric times were taken to have, or zero for others."""
+    stamps: NDArray[np.int64] | None = None
+    """Where rows came in blocks, the time that each row's block was stamped with."""
 
     def __len__(self) -> int:
         return len(next(iter(self.signals.values())))
@@ -36,6 +40,8 @@ class Samples:
             None if self.times is None else self.times[rows],
             None if self.cycles is None else self.cycles[rows],
             self.interval,
+            self.unit,
+            None if self.stamps is None else self.stamps[rows],
         )
 
     @property
@@ -56,14 +62,14 @@ class Samples:
         }
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any], interval: float = 0.0) -> "Samples":
+    def from_data(cls, data: Mapping[str, Any]) -> "Samples":
         """Rebuild samples from the result of `as_data`. `interval` is in microseconds."""
         times, cycles = (
             None if data[key] is None else np.array(data[key], np.int64)
             for key in ("times", "cycles")
         )
         signals = {name: np.array(values, np.float64) for name, values in data["signals"].items()}
-        return cls(signals, times, cycles, interval)
+        return cls(signals, times, cycles)
 
     @classmethod
     def joined(cls, pieces: Sequence["Samples"]) -> "Samples":
@@ -77,6 +83,12 @@ class Samples:
             np.concatenate([piece.timeline for piece in pieces]),
             np.concatenate(numbers) if len(numbers) == len(pieces) else None,
         )
+
+    def in_unit(self, unit: float) -> "Samples":
+        """Return the samples as they are if their numeric times have that `unit` instead."""
+        stamps = self.timeline if self.stamps is None else self.stamps
+        times = self.timeline - stamps + np.rint(stamps * (unit / self.unit)).astype(np.int64)
+        return Samples(self.signals, times, self.cycles, unit=unit).in_order()
 
     def in_order(self) -> "Samples":
         """Return the samples sorted by time. Rows with equal times keep their order."""

@@ -50,6 +50,13 @@ def unix_unit(value: float) -> float:
     return 1e6 if size < 1e11 else 1e3 if size < 1e14 else 1.0 if size < 1e17 else 1e-3
 
 
+def unit_of(value: object) -> float:
+    """Return the microseconds in the unit that `parse_time` gave a number, or zero for a date."""
+    if isinstance(value, str):
+        return 0.0 if _DATE.match(value) else unix_unit(float(value))
+    return unix_unit(value) if isinstance(value, int | float) else 0.0
+
+
 def format_time(time: int) -> str:
     """Format microseconds of Unix time as an RFC 3339 time in UTC.
 

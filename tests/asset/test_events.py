@@ -187,7 +187,7 @@ class TestUndo:
         report(twin, "replaced", 60)
         work(twin, 31 * 86_400, 31 * 86_400)
         work(twin, 31 * 86_400 + 1, 31 * 86_400 + 1)
-        assert twin.lifecycle.undoable is None
+        assert twin.undoable is None
 
 
 def test_an_alert_stays_open_until_someone_answers_it():

@@ -5,10 +5,8 @@ import pytest
 
 from connectors.samples import Samples
 from connectors.times import SECOND
-from tests.asset.bench import ARRIVAL
-from tests.support import SHAFT
-from twin.asset.intake import Intake
-from twin.config import Profile
+from tests.asset.bench import ARRIVAL, fatigue, new_twin, on
+from tests.support import basquin_damage, peer_count
 
 INTERVALS = {
     "even": lambda rng, count: np.full(count, SECOND),
@@ -16,6 +14,12 @@ INTERVALS = {
     "jittered": lambda rng, count: rng.integers(SECOND // 2, 2 * SECOND, count),
     "coarse": lambda rng, count: SECOND * (np.arange(count) % 4 == 0),
 }
+
+
+def assert_counted_once(twin, record):
+    cycles, damage = peer_count(record.signals["stress"], basquin_damage(900, -0.1))
+    assert (twin.state()["samples"], fatigue(twin)["cycles"]) == (len(record), cycles)
+    assert fatigue(twin)["damage"] == pytest.approx(damage, rel=1e-9)
 
 
 def deliveries(rng, count):
@@ -34,12 +38,13 @@ def test_no_pattern_of_retries_and_outages_passes_for_a_clock_that_was_set(seed,
     rng, count = np.random.default_rng(seed), 800
     times = ARRIVAL + np.cumsum(INTERVALS[clock](rng, count * rows))
     record = Samples({"stress": rng.normal(0, 100, count * rows)}, times)
-    intake, arrival, passed = Intake(Profile(**SHAFT), lambda: None), ARRIVAL, []
+    twin, arrival, alerts = new_twin(), ARRIVAL, []
     for number in deliveries(rng, count):
         arrival += 40 * SECOND if rng.random() < 0.02 else 1000
-        message = record[number * rows : (number + 1) * rows]
-        passed += [item for item in intake.admit(message, arrival) if isinstance(item, Samples)]
-    assert Samples.joined(passed).as_data() == record.as_data()
+        outputs = twin.apply_samples([record[number * rows : (number + 1) * rows]], arrival)
+        alerts += on("alerts", outputs)
+    assert_counted_once(twin, record)
+    assert (twin.state()["age"], alerts) == (np.ptp(times) / SECOND, [])
 
 
 @pytest.mark.parametrize("rows", [1, 8])
@@ -48,11 +53,11 @@ def test_no_pattern_of_retries_and_outages_passes_for_a_clock_that_was_set(seed,
 def test_a_step_back_to_any_part_of_the_past_is_followed_even_in_a_backlog(depth, clock, rows):
     rng, count, at = np.random.default_rng(0), 900, 600 * rows
     times = ARRIVAL + np.cumsum(INTERVALS[clock](rng, count * rows))
+    span = np.ptp(times) / SECOND
     times[at:] -= round(depth * (times[at] - times[0]))
     record = Samples({"stress": rng.normal(0, 100, count * rows)}, times)
-    intake = Intake(Profile(**SHAFT), lambda: None)
-    messages = (record[first : first + rows] for first in range(0, len(record), rows))
-    items = [item for message in messages for item in intake.admit(message, ARRIVAL)]
-    assert (
-        Samples.joined([x for x in items if isinstance(x, Samples)]).as_data() == record.as_data()
-    )
+    twin = new_twin()
+    for first in range(0, len(record), rows):
+        twin.apply_samples([record[first : first + rows]], ARRIVAL)
+    assert_counted_once(twin, record)
+    assert twin.state()["age"] == pytest.approx(span, abs=2.1)

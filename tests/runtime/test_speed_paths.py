@@ -12,7 +12,7 @@ from connectors import payloads
 from connectors.times import SECOND
 from tests.asset.bench import ARRIVAL, START, TWO_SPOTS, new_twin, report, send
 from tests.runtime.process import Process, block, message
-from twin.asset.intake import Intake
+from twin.asset.intake.pipeline import Intake
 from twin.common.strict_json import from_json, to_json
 from twin.runtime.daemon.overload import OverloadDetector
 

@@ -1,13 +1,14 @@
 """From the models' forecasts to one decision, with its reason."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from twin.common.formatting import duration, percent
 from twin.config.profile import Profile
 from twin.life import Life, series
+from twin.life.families import Endless
 from twin.models.base import HealthModel
 
 _EASED = 10  # steps
@@ -15,6 +16,8 @@ _EASED = 10  # steps
 
 @dataclass(frozen=True, slots=True)
 class Decision:
+    """What to do with a part, and why."""
+
     action: Literal["wait", "run", "replace"]
     reason: str
     life: Life | None = None
@@ -22,10 +25,17 @@ class Decision:
     cost_rate: float = math.nan
     failure_probability: float = math.nan
     wear: Life | None = None
-    """The life by those causes that a new part would remove, on which the plan rests."""
+    """The life that the plan rests on. It leaves out the risks that a new part would share."""
 
     def adding(self, clause: str) -> "Decision":
+        """Return the decision with a clause added to the end of its reason."""
         return replace(self, reason=f"{self.reason[:-1]}; {clause}.")
+
+    def doubting(self, clauses: Sequence[str]) -> "Decision":
+        """Return the decision with the reasons to doubt it, if there are any, said first."""
+        if not clauses:
+            return self
+        return replace(self, reason=f"This is uncertain: {', and '.join(clauses)}. {self.reason}")
 
 
 def decide(
@@ -35,14 +45,15 @@ def decide(
     due: float | None,
     threshold_in: float = math.inf,
 ) -> Decision:
-    """`due` is the age at which an earlier decision said to replace, if one is still unanswered.
+    """Return the decision for a part of that age.
 
+    `due` is the age at which an earlier decision said to replace, if one is still unanswered.
     `threshold_in` is the time until the part reaches a damage at which it is to go in any case.
     While some model has no forecast, nobody can say that running is safe. The others can still say
     that it is not.
     """
-    unit = profile.time_unit
-    lives = {name: model.remaining_life(age) for name, model in models.items()}
+    unit, longest = profile.time_unit, profile.timebase.longest_life
+    lives = {name: _in_sight(model.remaining_life(age), longest) for name, model in models.items()}
     unready = [name for name, life in lives.items() if life is None]
     verdict = next(filter(None, (model.verdict(age) for model in models.values())), None)
     warning = f", but {verdict}" if verdict else ""
@@ -62,7 +73,8 @@ def decide(
         wear = series(*filter(None, map(lives.get, profile.wearing)))
     plan = profile.policy.plan(wear, age)
     time, risk = min(float(plan.time), threshold_in), float(life.failure_probability(profile.step))
-    limited = threshold_in < plan.time
+    limited = threshold_in < min(float(plan.time), longest)
+    time = time if time <= longest else math.inf
     chance = f"the chance of failure in the next {duration(profile.step, unit)} is {percent(risk)}"
 
     action: Literal["run", "replace"] = "run"
@@ -85,7 +97,10 @@ def decide(
     elif not profile.wearing:
         reason = f"Keep running: a new part would be no safer, and {chance}."
     elif life.mean == math.inf:
-        reason = "Keep running: the measured load does no damage, so no replacement is planned."
+        reason = (
+            "Keep running: the measured load does no damage, or next to none, "
+            "so no replacement is planned."
+        )
     elif profile.policy.prevents:
         reason = f"Keep running: on this forecast no date is cheaper than waiting, and {chance}."
     else:
@@ -95,6 +110,13 @@ def decide(
         if caveat := model.caveat(age):
             decision = decision.adding(f"{name} {caveat}")
     return decision
+
+
+def _in_sight(life: Life | None, longest: float) -> Life | None:
+    """Take a life for endless if even its early failures are further off than `longest`."""
+    if life is not None and longest < life.mean < math.inf and life.quantile(0.05) > longest:
+        return Endless()
+    return life
 
 
 def _when(time: float, unit: str) -> str:

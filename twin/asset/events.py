@@ -21,7 +21,7 @@ Amount = Annotated[NonNegative, Field(le=1e15)]
 
 
 class Event(BaseModel):
-    """A work-order system may send fields of its own along, and they are ignored."""
+    """A report on an asset. Fields that a work-order system adds of its own are ignored."""
 
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
 
@@ -35,16 +35,24 @@ class Event(BaseModel):
         "undone",
         "ordered",
         "arrived",
+        "voided",
+        "retired",
+        "renamed",
+        "recalculated",
     ]
     id: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     time: Annotated[int, BeforeValidator(parse_time)] | None = None
     age: Amount | None = None
     damage: Amount | dict[str, Amount] | None = None
-    """Of a used part: one figure for every model, or one for each by name."""
+    """The damage of a used part: one figure for every model, or one for each by name."""
     undoes: Annotated[str, Field(max_length=200)] | None = None
-    """The id of the renewal that is meant, so that no later one is undone by mistake."""
+    """The id of the event to undo, so that no later one is undone by mistake."""
     readings: dict[str, Annotated[Number, Field(ge=-1e15, le=1e15)]] | None = None
     """What an inspection measured, by signal."""
+    start: Annotated[int, BeforeValidator(parse_time)] | None = Field(None, alias="from")
+    """When the span that is `voided` begins."""
+    to: int | str | None = None
+    """When that span ends, or the id under which an asset that is `renamed` carries on."""
     note: Annotated[str, Field(max_length=2000)] | None = None
 
     @model_validator(mode="before")
@@ -55,11 +63,11 @@ class Event(BaseModel):
             raise ValueError('an event should be a JSON object, like {"event": "replaced"}')
         if "time" not in data and "timestamp" in data:
             data = {**data, "time": data["timestamp"]}
-        absent = cls.model_fields.keys() - data.keys()
-        for key in data.keys() - cls.model_fields.keys():
-            for meant in difflib.get_close_matches(key.lower()[:20], absent, n=1, cutoff=0.8):
+        fields = cls.model_fields.keys() - {"start", "to"}
+        for key in data.keys() - fields:
+            for meant in difflib.get_close_matches(key.lower()[:20], fields - {*data}, 1, 0.8):
                 raise ValueError(f"unknown field {key!r:.30}; did you mean {meant!r}?")
-        return data
+        return _with_span_or_id(data)
 
     @model_validator(mode="after")
     def _check_used_part(self) -> Self:
@@ -69,9 +77,16 @@ class Event(BaseModel):
             raise ValueError(f"readings go with inspected, not {self.event}")
         return self
 
-    @field_serializer("time")
-    def _write_time(self, time: int | None) -> str | None:
-        return None if time is None else format_time(time)
+    @field_serializer("time", "start", "to")
+    def _write_time(self, time: int | str | None) -> str | None:
+        return format_time(time) if isinstance(time, int) else time
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first and the last time that a `voided` event covers."""
+        assert self.start is not None
+        assert isinstance(self.to, int)
+        return self.start, self.to
 
     @property
     def renews(self) -> bool:
@@ -83,14 +98,36 @@ class Event(BaseModel):
         """What a repeat of this event has in common with it."""
         if self.id is not None:
             return f"{self.event} #{self.id}"
+        if self.event == "voided":
+            return "voided from {} to {}".format(*map(format_time, self.span))
         corrected = f" of {self.readings}" if self.readings else ""
         return None if self.time is None else f"{self.event} at {format_time(self.time)}{corrected}"
 
-    def damage_to(self, model: str) -> float | None:
-        return self.damage.get(model) if isinstance(self.damage, dict) else self.damage
+
+def _with_span_or_id(data: dict[str, Any]) -> dict[str, Any]:
+    """Read `from` and `to` for the events that have them, and leave them out of any other."""
+    others = {key: value for key, value in data.items() if key not in ("from", "to")}
+    if data.get("event") == "renamed":
+        if type(data.get("to")) not in (str, int):
+            raise ValueError('renamed needs the new id, like "to": "P-105"')
+        return others | {"to": str(data["to"])}
+    if data.get("event") != "voided":
+        return others
+    times = {}
+    for key in "from", "to":
+        if data.get(key) is None:
+            raise ValueError("voided needs the times `from` and `to`")
+        try:
+            times[key] = parse_time(data[key])
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+    if times["to"] < times["from"]:
+        raise ValueError("to: should not be before from")
+    return data | {"to": times["to"]}
 
 
 def read_event(data: object) -> Event:
+    """Return the event that the data describes, or raise a RefusalError that says what is wrong."""
     try:
         return Event.model_validate(data)
     except ValidationError as error:

@@ -1,276 +1,263 @@
-"""What is in service at an asset: the part and its models, from one renewal to the next."""
+"""The part in service and its models, and what each entry of the timeline does to them."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
-from connectors.times import SECOND, format_time
-from twin.asset.events import Event
-from twin.asset.outputs import written
-from twin.asset.part import Part, elapsed
-from twin.common.errors import RefusalError
+import numpy as np
+
+from twin.asset.entries import Entry
+from twin.asset.part import Part
 from twin.common.formatting import duration, figure
 from twin.config.profile import Profile
-from twin.models.base import HealthModel, Snapshot
+from twin.models.base import Alert, Block, HealthModel, ModelSettings, Snapshot
 
-_UNDO_TIME, _UNDO_STEPS = 30 * 86_400 * SECOND, 100  # a renewal can be undone until both pass
+Builder: TypeAlias = Callable[[str, ModelSettings], HealthModel]
+"""Makes a new model of that name, with those settings."""
 
 _NOTES = 10
 
 
+class Effect(NamedTuple):
+    """What an entry gave."""
+
+    alerts: list[tuple[str, Alert]] = []  # noqa: RUF012 (never changed)
+    """Each with the name of its model."""
+    ended: dict[str, Any] | None = None
+    """The record of the life that it ended. Its `installed` is still a time of the asset's."""
+
+
 class PartLifecycle:
-    def __init__(self, profile: Profile, shared: Mapping[str, HealthModel]) -> None:
-        self._profile, self._timebase = profile, profile.timebase
-        self.models = {
-            name: shared.get(name) or settings.build(self._timebase)
-            for name, settings in profile.models.items()
-        }
-        self._damage_settings = profile.damage_settings
+    """The state of an asset at one position of its timeline.
+
+    It only ever moves forward. To correct the past, the timeline makes a new one.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        build: Builder,
+        damage_settings: Mapping[str, dict[str, Any]] | None = None,
+    ) -> None:
+        """The models begin with the profile's `damage_settings`, unless others are given."""
+        self._profile, self._timebase, self._build = profile, profile.timebase, build
+        self.damage_settings = {**profile.damage_settings, **(damage_settings or {})}
+        self.models = {name: self._new_model(name) for name in profile.models}
         self.part = Part()
+        self.position: int | None = None
         self.time: int | None = None
-        """Of the last sample or renewal."""
-        self.restored_under_other_settings = False
-        self._lives = 1  # begun so far. An undone one keeps its number, so that ids never repeat
-        self._retired_models: Snapshot = {}
-        self._undo: Snapshot | None = None
-
-    def reach(self, time: int) -> None:
-        self.time = time if self.time is None else max(self.time, time)
-
-    def shift(self, amount: int) -> None:
-        """The clock was set. Ages stay as they are."""
-        part = self.part
-        self.time, part.installed, part.follows = (
-            None if time is None else time + amount
-            for time in (self.time, part.installed, part.follows)
-        )
-        self._undo = None  # its times are of the other clock
-
-    def indicators(self, age: float) -> dict[str, dict[str, float]]:
-        return {name: dict(model.indicators(age)) for name, model in self.models.items()}
+        """These two are of the last sample, dated renewal or dated inspection."""
 
     @property
     def wearing(self) -> list[HealthModel]:
+        """The models whose risk a new part would lower."""
         return [self.models[name] for name in self._profile.wearing]
 
+    def indicators(self, age: float) -> dict[str, dict[str, float]]:
+        """Return each model's indicators."""
+        return {name: dict(model.indicators(age)) for name, model in self.models.items()}
+
     def used(self, age: float) -> float:
-        """The share of its life that the part has used up."""
+        """Return the share of its life that the part has used up."""
         return max((model.used(age) for model in self.wearing), default=0.0)
 
-    @property
-    def undoable(self) -> dict[str, Any] | None:
-        """The renewal that can still be undone."""
-        return self._undo and self._undo["event"]
+    def verdict(self, age: float) -> str | None:
+        """Return why the part must go whatever the forecast, if any model says that it must."""
+        return next(filter(None, (model.verdict(age) for model in self.models.values())), None)
 
-    def expire_undo(self) -> None:
-        if self._undo and self.part.age - self._undo["age"] > _UNDO_STEPS * self._timebase.step:
-            since = self.part.installed
-            if since is None or self.time is None or self.time - since > _UNDO_TIME:
-                self._undo = None
-
-    def check(self, event: Event) -> None:
-        if isinstance(event.damage, dict) and (strangers := event.damage.keys() - self.models):
-            raise RefusalError(
-                f"damage: there is no model {min(strangers)!r:.40}, only {', '.join(self.models)}"
-            )
-        for name in (event.readings or {}).keys() - {*self._profile.inspected_signals}:
-            taken = ", ".join(self._profile.inspected_signals) or "none"
-            raise RefusalError(f"readings: no model takes {name!r:.40}; they take {taken}")
-        if event.event in ("ordered", "arrived") and not self._profile.spares:
-            raise RefusalError(f"{event.event} is of a spare, and this profile has no [spares]")
-        since = self.part.earliest_renewal if event.renews else self.part.installed
-        if (
-            (event.renews or event.readings)
-            and event.time is not None
-            and since is not None
-            and event.time < since
-        ):
-            raise RefusalError(
-                f"the event's time, {format_time(event.time)}, is before the part now in service "
-                f"was installed, at {format_time(since)}"
-            )
-        if event.event == "undone":
-            if self.undoable is None:
-                raise RefusalError("there is no recent renewal to undo")
-            if event.undoes not in (None, self.undoable["id"]):
-                raise RefusalError(f"only the latest renewal can be undone, not {event.undoes!r}")
-
-    def renew(self, event: Event, summary: dict[str, Any], age: float) -> dict[str, Any] | None:
-        """Returns the record of the life that the event ends at that `age`, if it ends one."""
-        before, part, ended = self._contents(), self.part, None
-        # One that nothing measures has served if time has passed, or if it came used and is gone.
-        unseen = part.age - part.age_at_installation * (event.event == "installed")
-        served = part.samples or (self._profile.ages_by_clock and unseen > self._timebase.step)
-        if self._describes_first_part(event):
-            self._date_first_part(event)
-        elif not served or (event.id is not None and event.id == part.failure_id):
-            self._replace_part(event, part.life, age)
-            self.part.continue_from(part)
-        else:
-            ended = self._life_record(event, summary["time"])
-            self._lives += 1
-            self._replace_part(event, self._lives, age)
-        self._undo = {
-            "event": summary,
-            "before": before,
-            "age": self.part.age,
-            "samples": self.part.samples,
-            "damage": self._damages(),
-        }
-        return ended
-
-    def undo(self) -> None:
-        """Put the old part back, with the service and the damage that were booked since."""
-        undo, mistaken, time, damages = self._undo, self.part, self.time, self._damages()
-        assert undo is not None
-        self._undo = None
-        self._fill(undo["before"])
+    def begin(self, position: int, time: int | None) -> None:
+        """Take note of the part's first sample. Without a date, its age counts from there."""
         part = self.part
-        if part.life == mistaken.life:
-            part.continue_from(mistaken)
-        if mistaken.samples == undo["samples"]:
-            return
-        served = mistaken.age - undo["age"]
+        if part.origin is None:
+            part.origin = position - self._timebase.by_cycle
         if part.installed is None:
-            part.installed = mistaken.installed
-        if not self._timebase.by_cycle:
-            served = part.age_at(time, self._timebase) - part.age
-        elif mistaken.cycle_before is not None:
-            last_cycle = mistaken.cycle_before + mistaken.age - mistaken.age_at_installation
-            part.cycle_before = round(last_cycle - (part.age + served - part.age_at_installation))
-        self.time = time
-        part.samples += mistaken.samples - undo["samples"]
-        part.age += served
-        for name, model in self.models.items():
-            since = name in damages and name in undo["damage"]
-            model.backdate(served, max(damages[name] - undo["damage"][name], 0) if since else None)
+            part.installed = time
+
+    def reach(self, position: int, time: int | None, age: float, samples: int) -> None:
+        """Move on to the last of so many samples, at which the part has that age."""
+        part = self.part
+        part.samples += samples
+        part.measured = part.measured or samples > 0
+        if age > part.age:
+            part.age = age
+        if self.position is None or position > self.position:
+            self.position = position
+        if time is not None and (self.time is None or time > self.time):
+            self.time = time
+
+    def enter(self, entry: Entry, new_life: Callable[[], int]) -> Effect:
+        """Apply an entry. `new_life` gives the number of the next life, if one begins."""
+        part, details = self.part, entry.details
+        if entry.renews:
+            return Effect(ended=self._renew(entry, new_life))
+        if entry.kind == "inspected":
+            return Effect(self._inspect(entry))
+        if entry.kind == "settings":
+            self._change_settings(details["model"], details["before"], details["after"])
+        elif entry.kind == "recalculated":
+            self._recalculate()
+        elif entry.kind == "voided":
+            self._note(details["note"])
+        elif self._profile.spares:
+            part.spare = "ordered" if entry.kind == "ordered" else "arrived"
+            part.spare_due = self._age_at(entry) + self._profile.spares.lead_time
+        return Effect()
+
+    def use_settings(self, name: str, damage_settings: dict[str, Any]) -> None:
+        """Give a model other damage settings from here on, and keep its damage so far."""
+        if damage_settings != self.damage_settings[name]:
+            previous, self.damage_settings[name] = self.models[name], damage_settings
+            self.models[name] = self._new_model(name)
+            self.models[name].keep_damage(previous)
 
     def snapshot(self) -> Snapshot:
-        return {**self._contents(), "lives": self._lives, "undo": self._undo}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self._fill(snapshot)
-        self._lives, self._undo = snapshot["lives"], snapshot["undo"]
-
-    def _contents(self) -> Snapshot:
+        """Return the whole state as plain data."""
         models = {
-            name: {
-                "kind": self._profile.models[name].kind,
-                "pricing": self._damage_settings[name],
-                "state": model.snapshot(),
-            }
+            name: {"damage_settings": self.damage_settings[name], "state": model.snapshot()}
             for name, model in self.models.items()
         }
-        return {
-            "time": self.time,
-            "part": self.part.snapshot(),
-            "models": self._retired_models | models,
-        }
+        part = self.part.snapshot()
+        return {"position": self.position, "time": self.time, "part": part, "models": models}
 
-    def _fill(self, contents: Snapshot) -> None:
-        """The contents may be from other settings.
+    def restore(self, snapshot: Snapshot) -> None:
+        """Continue from a snapshot. Each model in it gets the damage settings that it had."""
+        self.position, self.time = snapshot["position"], snapshot["time"]
+        self.part = Part.restored(snapshot["part"])
+        for name, stored in snapshot["models"].items():
+            if name in self.models:
+                if stored["damage_settings"] != self.damage_settings[name]:
+                    self.damage_settings[name] = stored["damage_settings"]
+                    self.models[name] = self._new_model(name)
+                self.models[name].restore(stored["state"])
 
-        A model that is new to the profile has the part's past estimated. One that has left it is
-        kept as it was until the part is renewed, in case it was only misspelt.
-        """
-        self.time, self.part = contents["time"], Part.restored(contents["part"])
-        self.part.step = min(self.part.step, self._timebase.step_at(self.part.age))
-        self._retired_models = dict(contents["models"])
+    def _new_model(self, name: str) -> HealthModel:
+        settings = self._profile.models[name]
+        if self.damage_settings[name] != self._profile.damage_settings[name]:
+            settings = settings.under(self.damage_settings[name])
+        return self._build(name, settings)
+
+    def _age_at(self, entry: Entry) -> float:
+        """Return the part's age at an entry. Without a time, that is its age at the last sample."""
+        if entry.time is None or self.part.origin is None or self._timebase.by_cycle:
+            return self.part.age
+        return max(self.part.age_at(entry.position, self._timebase), 0.0)
+
+    def _renew(self, entry: Entry, new_life: Callable[[], int]) -> dict[str, Any] | None:
+        old, age = self.part, self._age_at(entry)
+        if old.measured and old.origin is not None and self._precedes(entry, old.origin):
+            self._add_unseen_past(entry)
+            return None
+        # A part that nothing measures has served if time has passed, or if it came used.
+        unseen = age - old.age_at_installation * (entry.kind == "installed")
+        aged = self._profile.ages_by_clock and unseen > self._timebase.step and not old.retired
+        repairs_failure = entry.id is not None and entry.id == old.failure_id
+        ends = (old.measured or aged) and not repairs_failure
+        ended = self._life_record(entry, age) if ends else None
+        late = max(old.age - age, 0.0)  # only an entry from before the timeline's start is late
+        self.part = Part(
+            life=new_life() if ends else old.life,
+            start=entry.position,
+            installed=entry.time,
+            dated=entry.time is not None,
+            follows=self.time if old.measured or aged else old.follows,
+            failure_id=entry.id if entry.kind == "failed" else None,
+            retired=entry.kind == "retired",
+            age=late,
+        )
+        if entry.time is not None:
+            self._reach_entry(entry)
+        if old.spare == "ordered" and old.spare_due > age + self._timebase.step:
+            # The part that was fitted cannot be the spare on order, which is still to come.
+            self.part.spare, self.part.spare_due = "ordered", old.spare_due - age
+        for model in self.models.values():
+            model.renew(old.age, late)
+        self._add_stated_past(entry)
+        return ended
+
+    def _precedes(self, entry: Entry, origin: int) -> bool:
+        """Return whether a renewal is from before the part's first sample, and so installs it."""
+        late = self.position is not None and entry.position < self.position
+        return late and entry.position <= origin + self._timebase.by_cycle
+
+    def _add_unseen_past(self, entry: Entry) -> None:
+        part = self.part
+        if entry.time is not None and part.origin is not None and not self._timebase.by_cycle:
+            self._add_past((part.origin - entry.position) / self._timebase.ticks, None)
+            part.origin, part.installed, part.dated = entry.position, entry.time, True
+        self._add_stated_past(entry)
+
+    def _add_stated_past(self, entry: Entry) -> None:
+        age = entry.details.get("age") or 0.0
+        self.part.age_at_installation += age
+        self.part.spare_due += age
+        self._add_past(age, entry.details.get("damage"))
+
+    def _add_past(self, time: float, damage: float | dict[str, float] | None) -> None:
+        self.part.age += time
         for name, model in self.models.items():
-            stored = self._retired_models.pop(name, None)
-            if stored and stored["kind"] == self._profile.models[name].kind:
-                model.restore(stored["state"])
-                if changed := [
-                    k
-                    for k, v in self._damage_settings[name].items()
-                    if stored["pricing"].get(k) != v
-                ]:
-                    model.keep_damage()
-                    damage = model.indicators(self.part.age).get("damage")
-                    effect = "It starts afresh from the next sample"
-                    if damage is not None:
-                        effect = f"The damage until then, {figure(damage)}, is kept as it was"
-                    self._note(f"the {' and '.join(changed)} of {name} changed. {effect}")
-            else:
-                model.renew(age=0.0, late=0.0)
-                model.backdate(self.part.age, None)
-                counts = "damage" in model.indicators(self.part.age)
-                effect = ". Its damage until then is estimated" if counts else ""
-                self._note(f"the model {name} was added{effect}")
+            model.backdate(time, damage.get(name) if isinstance(damage, dict) else damage)
+
+    def _reach_entry(self, entry: Entry) -> None:
+        """Move on to a dated entry. It fixes the part's origin, if no sample has."""
+        if not self._timebase.by_cycle:
+            self.begin(entry.position, entry.time)
+            self.reach(entry.position, entry.time, self._age_at(entry), 0)
+        elif entry.renews and entry.time is not None:
+            self.time = max(entry.time, self.time or entry.time)
+
+    def _inspect(self, entry: Entry) -> list[tuple[str, Alert]]:
+        """Give the readings to the models that take them. They are a sample, but no cycle."""
+        if entry.time is not None:
+            self._reach_entry(entry)
+        self.part.samples, self.part.measured = self.part.samples + 1, True
+        readings = {name: np.array([value]) for name, value in entry.details["readings"].items()}
+        return [
+            (name, alert)
+            for name, model in self.models.items()
+            if self._profile.models[name].inspected_signals
+            for alert in model.update(Block(np.array([self._age_at(entry)]), readings))
+        ]
+
+    def _change_settings(
+        self, name: str, before: dict[str, Any] | None, after: dict[str, Any]
+    ) -> None:
+        """A model with no settings `before` is new to the profile."""
+        if name not in self.models:
+            return
+        self.use_settings(name, after)
+        if before is None:
+            self.models[name] = self._new_model(name)
+            self.models[name].backdate(self.part.age, None)
+        damage = self.models[name].indicators(self.part.age).get("damage")
+        if before is None:
+            effect = "" if damage is None else ". Its damage until then is estimated"
+            self._note(f"the model {name} was added{effect}")
+            return
+        effect = "It starts afresh from the next sample"
+        if damage is not None:
+            effect = f"The damage until then, {figure(damage)}, is kept as it was"
+        changed = " and ".join(key for key, value in after.items() if before.get(key) != value)
+        self._note(f"the {changed} of {name} changed. {effect}")
+
+    def _recalculate(self) -> None:
+        for name, model in self.models.items():
+            if model.can_recalculate:
+                before = figure(model.indicators(self.part.age)["damage"])
+                model.recalculate()
+                after = figure(model.indicators(self.part.age)["damage"])
+                self._note(f"the damage of {name} was recalculated, from {before} to {after}")
 
     def _note(self, clause: str) -> None:
-        self.restored_under_other_settings = True
         age = duration(self.part.age, self._timebase.unit)
         self.part.notes = (*self.part.notes[1 - _NOTES :], f"At an age of {age} {clause}.")
 
-    def _damages(self) -> dict[str, float]:
-        return {
-            name: each["damage"] + each.get("gap_damage", 0.0)
-            for name, each in self.indicators(self.part.age).items()
-            if "damage" in each
-        }
-
-    def _describes_first_part(self, event: Event) -> bool:
-        """Whether the event installs the very part that has been measured from the start."""
+    def _life_record(self, entry: Entry, age: float) -> dict[str, Any]:
         part = self.part
-        untold = part.life == 1 and not part.dated and not part.age_at_installation
-        if not untold or event.time is None or part.installed is None:
-            return False
-        return event.time <= part.installed
-
-    def _date_first_part(self, event: Event) -> None:
-        part = self.part
-        unseen = elapsed(event.time, part.installed, self._timebase)
-        part.installed, part.dated = event.time, True
-        self._add_past(unseen, lambda _: None)
-        self._add_earlier_service(event)
-
-    def _replace_part(self, event: Event, life: int, age: float) -> None:
-        """A late report's part has been running since; a report with no time starts it afresh."""
-        old = self.part
-        if life == old.life and not old.samples:
-            self.time = old.follows  # this event corrects the last, whose date may have been wrong
-        late = elapsed(event.time, self.time, self._timebase)
-        self.part = Part(
-            life=life,
-            installed=event.time,
-            dated=event.time is not None,
-            follows=self.time,
-            failure_id=event.id if event.event == "failed" else None,
-            age=late,
-            stage=old.stage,
-        )
-        another_was_used = old.spare_due > age + self._timebase.step
-        if old.spare == "ordered" and another_was_used:
-            self.part.spare, self.part.spare_due = "ordered", old.spare_due - age + late
-        self._retired_models = {}
-        for model in self.models.values():
-            model.renew(old.age, late)
-        self._add_earlier_service(event)
-        if event.time is not None:
-            self.reach(event.time)
-
-    def _add_earlier_service(self, event: Event) -> None:
-        self.part.age_at_installation = event.age or 0.0
-        self._add_past(self.part.age_at_installation, event.damage_to)
-
-    def _add_past(self, time: float, damage_to: Callable[[str], float | None]) -> None:
-        self.part.age += time
-        if self.part.due is not None:
-            self.part.due += time
-        for name, model in self.models.items():
-            model.backdate(time, damage_to(name))
-
-    def _life_record(self, event: Event, ended: str | None) -> dict[str, Any]:
-        part = self.part
-        age = part.age
-        if event.time is not None and part.installed is not None and not self._timebase.by_cycle:
-            age = part.age_at(event.time, self._timebase)
         return {
             "life": part.life,
-            "installed": written(part.installed),
-            "ended": ended,
-            "event": event.event,
-            "event_id": event.id,
+            "installed": part.installed,
+            "ended": entry.event and entry.event["time"],
+            "event": entry.kind,
+            "event_id": entry.id,
             "age": age,
             "samples": part.samples,
             "models": self.indicators(age),

@@ -1,7 +1,8 @@
 """Sensors that report nonsense, the same value, or nothing. None of these may pass for health."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -13,111 +14,183 @@ from twin.config.profile import Profile
 from twin.models.base import Alert, Block, Snapshot
 
 _STUCK_SAMPLES = 20
+_FLICKER = 0.01  # of the signal's swing, or of its size
+# What `find_stuck` keeps of a signal: the least and the greatest value of its present steady run,
+# a third value between them, how many samples and how long that run has, the last age, and the
+# least and the greatest value that the signal has ever had.
+_LOW, _HIGH, _MIDDLE, _REPEATS, _STEADY, _AGE, _LOWEST, _HIGHEST = range(8)
+
+
+def _new_run() -> Floats:
+    return np.array([np.nan, np.nan, np.nan, 0.0, 0.0, 0.0, np.nan, np.nan])
 
 
 @dataclass
 class _Sensor:
-    value: float | None = None
-    repeats: int = 0
-    steady_for: float = 0.0
-    age: float = 0.0
+    run: Floats = field(default_factory=_new_run)
     fault: str | None = None
     heard: int | None = None
+    """When its last value arrived or, if none has, since when one is expected."""
+    ever: bool = False
+    """Whether it has had a value."""
+
+
+class Fault(NamedTuple):
+    """An alert about one signal."""
+
+    signal: str
+    alert: Alert
+    since: float | None = None
+    """For a sensor that is found stuck, the age from which its values were already wrong."""
 
 
 class SensorFaultDetector:
+    """Watches the signals that an asset's models cannot do without."""
+
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._sensors = {name: _Sensor() for name in profile.required_signals}
         self._patience = round((profile.silence_limit or 0) * SECOND)
 
     @property
-    def faults(self) -> list[str]:
-        """Clauses, such as "stress is stuck"."""
-        return [f"{name} is {each.fault}" for name, each in self._sensors.items() if each.fault]
+    def faults(self) -> dict[str, str]:
+        """The signals that are "stuck" or "silent" just now."""
+        return {name: each.fault for name, each in self._sensors.items() if each.fault}
 
-    def screen(self, block: Block, arrival: int | None) -> tuple[Block, list[tuple[str, Alert]]]:
-        """The block with a stuck sensor's values made missing, and alerts by signal."""
-        signals, alerts = block.signals, []
+    def screen(self, block: Block, arrival: int | None) -> tuple[Block, list[Fault]]:
+        """Return the block with a stuck sensor's values made missing, and any new faults."""
+        signals, faults = block.signals, []
         for name, sensor in self._sensors.items():
             if (values := signals.get(name)) is None:
+                sensor.heard = sensor.heard or arrival
                 continue
-            limit = self._profile.stuck_limits.get(name, np.inf)
-            value = np.nan if sensor.value is None else sensor.value
             screened = values.copy()
-            invalid, stuck, value, sensor.repeats, sensor.steady_for, sensor.age = find_stuck(
-                screened, block.ages, limit, value, sensor.repeats, sensor.steady_for, sensor.age
-            )
-            sensor.value = value if value == value else None
+            rule = self._profile.stuck_rules[name]
+            invalid, stuck, since, steady = find_stuck(screened, block.ages, sensor.run, *rule)
             if invalid >= 0:
-                alerts.append((name, self.invalid(name, block.ages[invalid])))
+                faults.append(Fault(name, self.invalid(name, block.ages[invalid])))
             if stuck >= 0:
                 signals = {**signals, name: screened}
                 if sensor.fault != "stuck":
-                    alerts.append((name, self._stuck(name, block.ages[stuck], values[stuck])))
+                    faults.append(
+                        Fault(name, self._stuck(name, block.ages[stuck], values[stuck]), since)
+                    )
             if invalid < 0 or np.isfinite(values).any():
                 if sensor.fault == "silent":
                     back = Alert("sensor-back", block.ages[0], f"{name} reports again.")
-                    alerts.append((name, back._replace(closes=("silent",))))
-                steady = sensor.repeats >= _STUCK_SAMPLES and sensor.steady_for >= limit
-                sensor.fault, sensor.heard = "stuck" if steady else None, arrival
-        return block if signals is block.signals else Block(block.ages, signals), alerts
+                    faults.append(Fault(name, back._replace(closes=("silent",))))
+                sensor.fault, sensor.heard, sensor.ever = "stuck" if steady else None, arrival, True
+        return block if signals is block.signals else Block(block.ages, signals), faults
+
+    def for_backlog(self) -> "SensorFaultDetector":
+        """Return a detector for samples of another time, which knows how far each signal swings."""
+        other = SensorFaultDetector(self._profile)
+        for name, sensor in other._sensors.items():
+            sensor.run[_LOWEST:] = self._sensors[name].run[_LOWEST:]
+        return other
 
     @staticmethod
     def invalid(name: str, age: float) -> Alert:
+        """Return the alert for a signal's missing values."""
         message = f"{name} has values that are missing or out of range. They are left out."
         return Alert("invalid-values", age, message)
 
+    def expect(self, arrival: int | None, *, afresh: bool = False) -> None:
+        """Begin to wait for the sensors that have never reported, or `afresh` for all of them."""
+        for sensor in self._sensors.values():
+            sensor.heard = (
+                arrival if afresh and sensor.fault != "silent" else sensor.heard or arrival
+            )
+
     @property
     def wake_at(self) -> int | None:
-        """When, by the daemon's clock, another sensor will have been silent for too long."""
-        heard = [each.heard for each in self._sensors.values() if each.fault != "silent"]
-        first = min(filter(None, heard), default=None)
-        return first + self._patience if first and self._patience else None
+        """When, by the daemon's clock, another sensor will have been silent for too long.
 
-    def find_silent(self, now: int) -> Iterator[tuple[str, Alert]]:
+        A twin that was only loaded from files has yet to be told the time, and wakes at once.
+        """
+        heard = [each.heard for each in self._sensors.values() if each.fault != "silent"]
+        if not (heard and self._patience):
+            return None
+        return min(each + self._patience if each else 1 for each in heard)
+
+    def find_silent(self, now: int) -> Iterator[Fault]:
+        """Mark the sensors that have been silent for too long, and give an alert for each."""
+        self.expect(now)
         for name, sensor in self._sensors.items():
-            if (
-                sensor.heard
-                and sensor.fault != "silent"
-                and now - sensor.heard >= self._patience > 0
-            ):
-                sensor.fault = "silent"
-                silence = duration((now - sensor.heard) / SECOND, "s")
-                yield name, Alert("silent", np.nan, f"No value of {name} has come for {silence}.")
+            waited = now - (sensor.heard or now)
+            if sensor.fault != "silent" and waited >= self._patience > 0:
+                sensor.fault, silence = "silent", duration(waited / SECOND, "s")
+                message = f"No value of {name} has come for {silence}."
+                if not sensor.ever:
+                    message = f"No value of {name} has ever come, in {silence} of waiting."
+                yield Fault(name, Alert("silent", np.nan, message))
 
     @property
     def all_silent(self) -> bool:
-        faults = [each.fault for each in self._sensors.values() if each.heard]
+        """Whether every sensor that has ever reported is silent."""
+        faults = [each.fault for each in self._sensors.values() if each.ever]
         return bool(faults) and all(fault == "silent" for fault in faults)
 
     def snapshot(self) -> Snapshot:
-        return {name: vars(sensor).copy() for name, sensor in self._sensors.items()}
+        """Return the whole state as plain data."""
+        return {
+            name: vars(sensor) | {"run": [x if x == x else None for x in sensor.run.tolist()]}
+            for name, sensor in self._sensors.items()
+        }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._sensors = {name: _Sensor(**snapshot.get(name, {})) for name in self._sensors}
+        """Continue from a snapshot."""
+        for name in self._sensors.keys() & snapshot.keys():
+            run = np.array(snapshot[name]["run"], np.float64)
+            self._sensors[name] = _Sensor(**snapshot[name] | {"run": run})
 
     def _stuck(self, name: str, age: float, value: float) -> Alert:
-        limit = self._profile.stuck_limits[name]
+        limit = self._profile.stuck_rules[name].limit
         steady = f"{figure(value)} for {duration(limit, self._profile.time_unit)}"
         return Alert("stuck", age, f"{name} has read {steady}, so it counts as time without data.")
 
 
 @njit(cache=True)
 def find_stuck(
-    values: Floats, ages: Floats, limit: float, last: float, repeats: int, steady: float, age: float
-) -> tuple[int, int, float, int, float, float]:
-    """Blanks stuck values. Returns the first invalid and stuck rows or -1, then the new state."""
-    invalid, stuck = -1, -1
-    for row in range(len(values)):
-        if not abs(values[row]) < np.inf:
+    values: Floats, ages: Floats, run: Floats, limit: float, band: float, flickers: bool
+) -> tuple[int, int, float, bool]:
+    """Blank the stuck values, and update the `run`.
+
+    Return the first invalid and the first stuck row, or -1; the age at which the run of that row
+    began; and whether the last value is stuck.
+    """
+    invalid, stuck, since = -1, -1, 0.0
+    low, high, middle, repeats, steady, age, lowest, highest = run
+    for row, value in enumerate(values):
+        if not abs(value) < np.inf:
             invalid = row if invalid < 0 else invalid
             continue
-        if values[row] == last:
-            repeats, steady = repeats + 1, steady + max(ages[row] - age, 0.0)
+        lowest = lowest if lowest <= value else value
+        highest = highest if highest >= value else value
+        least, most = low if low <= value else value, high if high >= value else value
+        holds = low == low and most - least <= band
+        tiny = most - least <= _FLICKER * max(highest - lowest, abs(value))
+        if flickers and tiny and low == low and not holds:
+            # A last digit gives two or three neighbouring values. Two that lie evenly about zero
+            # are no neighbours, since zero is between them.
+            known = value in (low, high, middle)
+            holds = known or (middle != middle and not (low == high == -value))
+            if holds and not known and low < high:
+                middle = min(max(value, low), high)
+        if holds:
+            low, high, repeats, steady = (
+                least,
+                most,
+                repeats + 1,
+                steady + max(ages[row] - age, 0.0),
+            )
         else:
-            last, repeats, steady = values[row], 0, 0.0
+            low, high, middle, repeats, steady = value, value, np.nan, 0.0, 0.0
         age = ages[row]
         if repeats >= _STUCK_SAMPLES and steady >= limit:
-            values[row], stuck = np.nan, row if stuck < 0 else stuck
-    return invalid, stuck, last, repeats, steady, age
+            values[row] = np.nan
+            if stuck < 0:
+                stuck, since = row, age - steady
+    run[_LOW], run[_HIGH], run[_MIDDLE], run[_REPEATS] = low, high, middle, repeats
+    run[_STEADY], run[_AGE], run[_LOWEST], run[_HIGHEST] = steady, age, lowest, highest
+    return invalid, stuck, since, repeats >= _STUCK_SAMPLES and steady >= limit

@@ -6,7 +6,10 @@ from typing import Any, Literal
 
 from twin.asset.decision import Decision
 from twin.asset.lifecycle import PartLifecycle
+from twin.asset.outputs import date_in
+from twin.asset.timeline.timeline import Timeline
 from twin.common.formatting import duration, percent
+from twin.common.strict_json import finite_or_none
 from twin.config.profile import Profile
 from twin.life import series
 from twin.models.base import Alert
@@ -18,32 +21,47 @@ _NEW_STAGE = 1.15  # the factor by which a new part's life must have changed
 
 @dataclass(frozen=True, slots=True)
 class Order:
+    """What to do about the spare, and a clause for the decision's reason if that is worth one."""
+
     status: Literal["wait", "order", "ordered", "arrived"]
     order_in: float = math.nan
     clause: str = ""
 
 
 class SparePlanner:
-    """What it knows is kept with the part, so that undoing a renewal brings the spare back."""
+    """Says when to order the spare that is to follow the part in service."""
 
-    def __init__(self, spares: Spares, profile: Profile, lifecycle: PartLifecycle) -> None:
-        self._spares, self._profile, self._lifecycle = spares, profile, lifecycle
+    def __init__(self, spares: Spares, profile: Profile, timeline: Timeline) -> None:
+        self._spares, self._profile, self._timeline = spares, profile, timeline
+        self.stage: dict[str, Any] | None = None
+        """The damage threshold and the order's age, with the life that they were optimised for."""
+
+    def describe(self, decision: Decision, age: float, now: int | None) -> dict[str, Any]:
+        """Return the fields that a decision has for the spare."""
+        order, timebase = self.order(decision, age), self._profile.timebase
+        order_in = order.order_in if order.order_in <= timebase.longest_life else math.nan
+        return {
+            "spare": order.status,
+            "order_in": finite_or_none(order_in),
+            "order_at": date_in(order_in, now, timebase),
+            "threshold": self.threshold,
+        }
 
     def review(self) -> list[Alert]:
         """Optimise again if the duty, or the settings, are no longer those of the last time."""
-        part, wearing = self._lifecycle.part, self._lifecycle.wearing
+        wearing = self._lifecycle.wearing
         lives = [each for model in wearing if (each := model.new_life())]
         if not self._spares.threshold or not lives or len(lives) < len(wearing):
             return []
         life = series(*lives)
         median, stage = float(life.quantile(0.5)), self._stage
-        if median == math.inf or (
+        if median > self._profile.timebase.longest_life or (
             stage and abs(math.log(median / stage["life"])) < math.log(_NEW_STAGE)
         ):
             return []
         plan = plan_spares(life, SparesTerms(**self._spares.model_dump()), self._profile.shocks)
         found = {name: getattr(plan, name) for name in ("threshold", "shock_limit", "order_age")}
-        part.stage = {"life": median, "settings": self._profile.stage_settings, **found}
+        self.stage = {"life": median, "settings": self._profile.stage_settings, **found}
         unit = self._profile.time_unit
         message = (
             f"At this duty a new part lasts {duration(median, unit)}. It is best replaced at "
@@ -57,13 +75,15 @@ class SparePlanner:
 
     @property
     def threshold(self) -> float | None:
+        """The share of its life at which the part is to go, if the profile has one optimised."""
         return self._stage["threshold"] if self._stage else None
 
     def threshold_in(self, age: float) -> float:
+        """Return the time until the part reaches that threshold."""
         return self._time_to(self.threshold, age) if self.threshold else math.inf
 
     def order(self, decision: Decision, age: float) -> Order:
-        """The spare is to be there for the planned replacement, or for a likely failure before."""
+        """Plan the order so that the spare is there for the replacement, or a likely failure."""
         part, lead, unit = self._lifecycle.part, self._spares.lead_time, self._profile.time_unit
         if part.spare == "arrived":
             return Order("arrived")
@@ -86,14 +106,18 @@ class SparePlanner:
         )
 
     def is_there_in(self, time: float, age: float) -> bool:
-        """Whether the spare is, or can be, there by then."""
+        """Return whether the spare is, or can be, there by then."""
         part = self._lifecycle.part
         wait = part.spare_due - age if part.spare else self._spares.lead_time
         return part.spare == "arrived" or wait <= time
 
     @property
+    def _lifecycle(self) -> PartLifecycle:
+        return self._timeline.lifecycle
+
+    @property
     def _stage(self) -> dict[str, Any] | None:
-        stage = self._lifecycle.part.stage
+        stage = self.stage
         return stage if stage and stage["settings"] == self._profile.stage_settings else None
 
     def _time_to(self, share: float, age: float) -> float:

@@ -7,15 +7,17 @@ LIVES = 4
 
 
 def stride(number: int) -> int:
-    """By the decision of this number, only every so many are kept. It doubles as a life goes on."""
+    """Return n, if every nth decision is kept by the time of this one. It doubles as they grow."""
     return 1 << (number // POINTS).bit_length()
 
 
 def keeps(number: int) -> bool:
+    """Return whether the decision of this number in its life is kept."""
     return number % stride(number) == 0
 
 
 def point(state: dict[str, Any], number: int) -> dict[str, Any]:
+    """Return what is kept of a state."""
     decision = state["decision"]
     return {
         "number": number,

@@ -11,60 +11,83 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from connectors.samples import Samples
-from connectors.times import LATEST, SECOND, format_time
+from connectors.times import SECOND, format_time
 from twin.asset import trend
 from twin.asset.alerts import Alerts
 from twin.asset.decision import Decision, decide
+from twin.asset.decision_log import DecisionLog
 from twin.asset.event_handler import EventHandler
 from twin.asset.events import Event
-from twin.asset.intake import Intake, Item
-from twin.asset.intake.clock import Shift
+from twin.asset.intake.items import Notice
+from twin.asset.intake.pipeline import Intake
 from twin.asset.lifecycle import PartLifecycle
-from twin.asset.outputs import Channel, Output, State, summary, written
-from twin.asset.part import elapsed, ticks
+from twin.asset.migration import upgraded
+from twin.asset.model_changes import describe_models, fit_to_profile
+from twin.asset.outputs import Output, State, date_in, summary
+from twin.asset.recorder import Recorder
 from twin.asset.sensors import SensorFaultDetector
 from twin.asset.silence import Silence
 from twin.asset.spares import SparePlanner
+from twin.asset.timeline.timeline import Timeline
 from twin.common.errors import RefusalError, UserError
-from twin.common.scans import all_below
-from twin.common.strict_json import finite_or_none
-from twin.common.timebase import WHOLE
+from twin.common.strict_json import finite_or_none, from_json, to_json
 from twin.config.profile import Profile
-from twin.models.base import Alert, Block, HealthModel, Snapshot
+from twin.models.base import Alert, HealthModel, ModelSettings, Snapshot
 
 _MOST_STEPS = 20_000  # in one message; more would hold up every other asset for too long
+_EASED = 0.99  # a correction that lowers the used life below this share of it reopens a `replace`
 
 
 class LatestDecision(NamedTuple):
+    """A decision, with the state that it was published in."""
+
     state: State
     decision: Decision
 
 
 class AssetTwin:
+    """The twin of one asset. Each method that changes it returns what is to be published."""
+
     def __init__(
         self,
         asset: str,
         profile_name: str,
         profile: Profile,
-        shared: Mapping[str, HealthModel] | None = None,
+        shared: Mapping[str, Callable[[], HealthModel]] | None = None,
     ) -> None:
-        """`shared` has the models that were built on something common to the profile's assets."""
+        """`shared` makes the models that rest on something common to the profile's assets."""
         self.asset, self.profile_name, self.profile = asset, profile_name, profile
-        self.lifecycle = PartLifecycle(profile, shared or {})
-        self.dropped = 0
-        """Samples that were repeats or too late. A tally for the logs, and no part of the state."""
+        self._shared, self._timebase = shared or {}, profile.timebase
         self.witness: Callable[[float, Decision], object] | None = None
         """Is told each decision that is taken, with the part's age."""
-        self._timebase = profile.timebase
-        self._intake = Intake(profile, self._installed)
-        self._sensors = SensorFaultDetector(profile)
-        self._alerts = Alerts(asset, profile, self.lifecycle)
+        self.settings_changed = False
+        """Whether it was restored from other settings, and has not decided since."""
+        self.renamed_to: str | None = None
+        """The id under which the asset carries on, if it has left this one."""
+        self.timeline = Timeline(profile, self._build)
         self._silence = Silence()
+        self._intake = Intake(profile, self.timeline, self._now)
+        self._sensors = SensorFaultDetector(profile)
+        self._alerts = Alerts(asset, profile, self.timeline)
+        self._recorder = Recorder(profile, self.timeline, self._intake, self._sensors, self._alerts)
+        self._events = EventHandler(profile, self.timeline, self._silence)
+        self._decisions = DecisionLog()
         self.spares = (
-            SparePlanner(profile.spares, profile, self.lifecycle) if profile.spares else None
+            SparePlanner(profile.spares, profile, self.timeline) if profile.spares else None
         )
         self._latest: LatestDecision | None = None
-        self._events = EventHandler(asset, profile, self.lifecycle, self._alerts, self._silence)
+        self._absent_models: Snapshot = {}
+
+    @property
+    def lifecycle(self) -> PartLifecycle:
+        """The part in service and its models. A correction replaces it."""
+        return self.timeline.lifecycle
+
+    @property
+    def age(self) -> float:
+        """The part's age, with any silence since its last sample."""
+        silence = 0 if self._timebase.by_cycle else self._silence.beyond(self.lifecycle.time)
+        return self.lifecycle.part.age + silence / self._timebase.ticks
 
     @property
     def heard(self) -> int | None:
@@ -72,208 +95,365 @@ class AssetTwin:
         return self._silence.heard
 
     @property
+    def applied(self) -> int:
+        """How many samples it has taken since it was made or restored."""
+        return self._recorder.applied
+
+    @property
+    def dropped(self) -> int:
+        """How many samples were repeats or too late, since it was made or restored."""
+        return self._recorder.dropped
+
+    @property
+    def in_fleet(self) -> bool:
+        """False once the asset has been retired, or has left this id."""
+        return not (self.lifecycle.part.retired or self.renamed_to)
+
+    @property
+    def undoable(self) -> dict[str, Any] | None:
+        """The `id`, `event` and `time` of the renewal that `undone` would take back."""
+        return self._events.undoable
+
+    @property
     def latest(self) -> LatestDecision:
-        """The last decision taken; or, since a restart, that as of the last sample."""
+        """The last decision that was taken or, since a restart, that as of the last sample."""
         if self._latest is None:
             decision = self.decision()
-            self._latest = LatestDecision(self.state(decision), decision)
+            self._latest = LatestDecision(self._state(decision), decision)
         return self._latest
+
+    @property
+    def wake_at(self) -> int | None:
+        """When, by the daemon's clock, `apply_tick` will have something to do."""
+        if not self.in_fleet:
+            return None
+        waiting = self._intake.wake_at, self._sensors.wake_at, self._recorder.wake_at
+        return min(filter(None, (*waiting, self._next_silent_step())), default=None)
 
     def apply_samples(self, runs: Sequence[Samples], arrival: int | None = None) -> list[Output]:
         """Apply the samples of one message, or of a piece of a file, which has no `arrival`."""
+        if not self.in_fleet:
+            raise self._refusal_of_absent()
         if sum(map(len, runs)) > _MOST_STEPS and sum(map(self._steps_in, runs)) > _MOST_STEPS:
             raise RefusalError(f"the message would end more than {_MOST_STEPS:,} steps; split it")
         outputs = []
         for run in runs:
             outputs += self._take(self._intake.admit(run, arrival), arrival)
+        if self._recorder.postpone(arrival):
+            outputs += self._correct(arrival)
         return outputs
 
     def note_invalid(self, signals: Iterable[str]) -> list[Output]:
-        """A message held no value of these. Its time is not to be trusted either."""
+        """Raise an alert for a message that held no value of these signals."""
         alerts = [(name, SensorFaultDetector.invalid(name, np.nan)) for name in signals]
         return [out for name, alert in alerts for out in self._alerts.of_signal(name, alert)]
 
-    @property
-    def wake_at(self) -> int | None:
-        """When, by the daemon's clock, `apply_tick` will have something to do."""
-        times = self._intake.wake_at, self._sensors.wake_at, self._next_silent_step()
-        return min(filter(None, times), default=None)
-
     def apply_tick(self, now: int) -> list[Output]:
-        """Time has passed without samples. That must not pass for rest."""
+        """Act on the time that has passed without samples, which must not pass for rest."""
         outputs = []
         if now >= (self._intake.wake_at or math.inf):
-            outputs += self._take(self._intake.release(), self.heard or now)
-        silent = [
-            self._alerts.of_model(self.profile.model_of(name), alert)
-            for name, alert in self._sensors.find_silent(now)
-        ]
+            outputs += self._take(self._intake.wake(now), self.heard or now)
+        if decides := self._recorder.is_behind:
+            outputs += self._correct(now)
+        for signal, alert, _ in self._sensors.find_silent(now):
+            outputs.append(self._alerts.of_model(self.profile.model_of(signal), alert))
+            decides = True
         if self.heard and now >= (self._next_silent_step() or math.inf):
-            self._silence.unheard = now - self.heard
-        elif not silent:
-            return outputs
-        return outputs + silent + self.take_decision()
+            self._silence.unheard, decides = now - self.heard, True
+        return outputs + self.take_decision() if decides else outputs
 
     def finish(self) -> list[Output]:
-        """A recording has ended, so nothing need wait any longer."""
-        return self._take(self._intake.release(last=True), None)
+        """Stop holding samples back, because a recording has ended."""
+        outputs = self._take(self._intake.release(last=True), None)
+        return outputs + self.take_decision() if self._recorder.is_behind else outputs
 
-    def apply_event(self, event: Event, arrival: int | None = None) -> list[Output]:
-        """Apply an event, unless it has been applied before."""
-        if not self._events.is_new(event, arrival):
+    def apply_event(
+        self, event: Event, arrival: int | None = None, warning: Alert | None = None
+    ) -> list[Output]:
+        """Apply an event, unless it has been applied before.
+
+        A `warning` is raised with it, and stays open until a sample comes.
+        """
+        if self.is_repeat(event):
             return []
-        outputs = []
+        if not self.in_fleet and event.event not in ("installed", "undone"):
+            raise self._refusal_of_absent()
+        self._events.check(event, arrival)
+        outputs, was_in_fleet = [], self.in_fleet
         if self._events.renews(event):  # what is still waiting from before it wore the old part
             before = math.inf if event.time is None else event.time
-            outputs = self._take(self._intake.release(before), self.heard)
-            self._intake.marks.expect_restart(True)
-        elif event.event == "undone":
-            self._intake.marks.expect_restart(False)
-        return outputs + self._events.enter(event, arrival) + self.take_decision()
+            outputs += self._take(self._intake.release(before), self.heard)
+        if self._recorder.is_behind:
+            outputs += self._correct(arrival)
+        record = self._events.accept(event, arrival)
+        outputs += [Output(self.asset, "events", record), *self._enter(event, arrival)]
+        if event.event == "undone":
+            record["restored_life"] = self.lifecycle.part.life
+        self.renamed_to = None
+        self._sensors.expect(arrival, afresh=not was_in_fleet)
+        outputs += self._alerts.of_asset(warning, "waiting") if warning else []
+        return outputs + self.take_decision()
+
+    def is_repeat(self, event: Event) -> bool:
+        """Return whether the event has been applied before."""
+        return self._events.is_repeat(event)
+
+    def hand_over(
+        self, successor: "AssetTwin", event: Event, arrival: int | None
+    ) -> tuple["AssetTwin", list[Output]]:
+        """Carry out a `renamed` event: give the whole state to a new twin that has the new id.
+
+        Return the twin that is to hold the old id from now on, and what is to be published. That
+        twin is empty, but knows the events so far, so that a repeat of this one changes nothing.
+        """
+        if not self.in_fleet:
+            raise self._refusal_of_absent()
+        successor.restore(from_json(to_json(self.snapshot())))
+        outputs = successor.apply_event(event, arrival)
+        vacated = AssetTwin(self.asset, self.profile_name, self.profile, self._shared)
+        vacated._events.restore(successor._events.snapshot())
+        vacated.renamed_to = successor.asset
+        return vacated, vacated.take_decision() + outputs
 
     def revise(self, model: str, alerts: Sequence[Alert]) -> list[Output]:
         """Decide again, after something other than a sample or an event has changed a model."""
         return [self._alerts.of_model(model, alert) for alert in alerts] + self.take_decision()
 
     def take_decision(self) -> list[Output]:
-        """Take a decision and stand by it."""
-        news = self.spares.review() if self.spares else []
-        part, decision = self.lifecycle.part, self.decision()
-        step = self._timebase.step_at(part.age)
-        part.step, part.revision = step, part.revision + 1 if step == part.step else 0
-        if decision.action == "replace":
-            due = self.age + decision.replace_in
-            part.due = due if part.due is None else min(part.due, due)
-        self.lifecycle.expire_undo()
-        if self.witness:
-            self.witness(self.age, decision)
-
-        state = self.state(decision)
-        self._latest = LatestDecision(state, decision)
-        outputs = [self._alerts.of_model(self.profile.wearing[0], alert) for alert in news]
-        outputs.append(self._output("state", state))
-        if trend.keeps(part.decisions):
-            outputs.append(self._output("trend", trend.point(state, part.decisions)))
-        part.decisions += 1
-        return outputs
+        """Take a decision and stand by it. An asset that has left the fleet is withdrawn."""
+        outputs = self._correct(None) if self._recorder.is_behind else []
+        self.settings_changed = False
+        if not self.in_fleet:
+            return [*outputs, Output(self.asset, "withdrawn", {})]
+        return outputs + self._decide()
 
     def decision(self) -> Decision:
-        """As of the last sample. Asking for it changes nothing."""
-        lifecycle = self.lifecycle
-        threshold_in = self.spares.threshold_in(self.age) if self.spares else math.inf
-        decision = decide(
-            lifecycle.models, self.profile, self.age, lifecycle.part.due, threshold_in
-        )
-        if self.spares and (clause := self.spares.order(decision, self.age).clause):
+        """Return the decision as of the last sample. Asking for it changes nothing."""
+        lifecycle, age = self.lifecycle, self.age
+        threshold_in = self.spares.threshold_in(age) if self.spares else math.inf
+        due = self._decisions[lifecycle.part.life].standing
+        decision = decide(lifecycle.models, self.profile, age, due, threshold_in)
+        if self.spares and (clause := self.spares.order(decision, age).clause):
             decision = decision.adding(clause)
-        if faults := self._sensors.faults:
-            fault = " and ".join(faults)
-            clause = f"but {fault}, so this is an estimate" if decision.life else f"and {fault}"
-            return decision.adding(clause)
-        return decision
-
-    @property
-    def age(self) -> float:
-        """The part's, with any silence since its last sample."""
-        return self.lifecycle.part.age + elapsed(0, self._silence.unheard, self._timebase)
+        faults = [f"{name} is {fault}" for name, fault in self._sensors.faults.items()]
+        if not decision.life:
+            return decision.adding(f"and {' and '.join(faults)}") if faults else decision
+        doubts = ((name, model.doubt(age)) for name, model in lifecycle.models.items())
+        return decision.doubting(faults + [f"{name} {doubt}" for name, doubt in doubts if doubt])
 
     def state(self, decision: Decision | None = None) -> State:
-        lifecycle, part, decision = self.lifecycle, self.lifecycle.part, decision or self.decision()
-        overdue = math.inf if part.due is None else part.due - self.age  # then, when it fell due
-        revision = f".{part.revision}" if part.revision else ""
-        return {
-            "asset": self.asset,
-            "profile": self.profile_name,
-            "time": written(lifecycle.time and lifecycle.time + self._silence.unheard),
-            "time_unit": self._timebase.unit,
-            "life": part.life,
-            "age": self.age,
-            "samples": part.samples,
-            "last_event": self._events.last,
-            "alerts": list(part.alerts.values()),
-            "notes": list(part.notes),
-            "models": lifecycle.indicators(self.age),
-            "remaining_life": summary(decision.life),
-            "decision": {
-                "id": f"{self.asset}/{part.life}/{part.step}{revision}",
-                "action": decision.action,
-                "replace_in": finite_or_none(decision.replace_in),
-                "replace_at": self._date_in(min(decision.replace_in, overdue)),
-                "cost_rate": finite_or_none(decision.cost_rate),
-                "failure_probability": finite_or_none(decision.failure_probability),
-                **self._spare(decision),
-                "reason": decision.reason,
-            },
-        }
+        """Return the state as of the last sample. Asking for it changes nothing."""
+        twin = self.caught_up() if decision is None else self
+        return twin._state(decision or twin.decision())
+
+    def caught_up(self) -> "AssetTwin":
+        """Return this twin or, while late samples wait to be counted, a copy that has them."""
+        if not (self._intake.holds_late or self._recorder.is_behind):
+            return self
+        twin = AssetTwin(self.asset, self.profile_name, self.profile, self._shared)
+        twin.restore(self.snapshot())
+        twin._take(twin._intake.wake(math.inf, only_late=True), None)
+        twin._correct(None)
+        return twin
 
     def snapshot(self) -> Snapshot:
+        """Return the whole state as plain data."""
         return {
             "time_unit": self._timebase.unit,
-            "service": self.lifecycle.snapshot(),
+            "settings": self.profile.fingerprint,
+            "models": describe_models(self.profile),
+            "absent": self._absent_models,
+            "renamed_to": self.renamed_to,
+            "timeline": self.timeline.snapshot(),
             "intake": self._intake.snapshot(),
             "sensors": self._sensors.snapshot(),
-            **vars(self._silence),
-            "told_late": self._alerts.told_late,
-            **self._events.snapshot(),
+            "silence": vars(self._silence).copy(),
+            "events": self._events.snapshot(),
+            "alerts": self._alerts.snapshot(),
+            "decisions": self._decisions.snapshot(),
+            "stage": self.spares and self.spares.stage,
+            "correct_at": self._recorder.correct_at,
         }
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Continue from a snapshot, which may be of an earlier format or of other settings."""
         if snapshot["time_unit"] != self._timebase.unit:
             raise UserError(
                 f"the store counts the age of {self.asset} in {snapshot['time_unit']!r}, so "
                 f"profiles.{self.profile_name}.time_unit cannot become {self._timebase.unit!r}"
             )
-        self.lifecycle.restore(snapshot["service"])
+        snapshot = fit_to_profile(upgraded(snapshot), self.profile)
+        self._absent_models, self.renamed_to = snapshot["absent"], snapshot["renamed_to"]
+        self.timeline.restore(snapshot["timeline"])
         self._intake.restore(snapshot["intake"])
         self._sensors.restore(snapshot["sensors"])
-        self._silence.restore(snapshot)
-        self._events.restore(snapshot)
-        self._alerts.told_late = snapshot["told_late"]
+        vars(self._silence).update(snapshot["silence"])
+        self._events.restore(snapshot["events"])
+        self._alerts.restore(snapshot["alerts"])
+        self._decisions.restore(snapshot["decisions"])
+        self._recorder.correct_at = snapshot["correct_at"]
+        if self.spares:
+            self.spares.stage = snapshot["stage"]
+        self.settings_changed = snapshot["settings"] != self.profile.fingerprint
+        models_changed = len(self.timeline.entries) > len(snapshot["timeline"]["entries"])
+        if models_changed or (self.settings_changed and snapshot["settings"]):
+            self._decisions.reopen()
+            self._lower_step()
 
-    def _installed(self) -> int | None:
-        return self.lifecycle.part.installed if self.lifecycle.part.dated else None
+    def _build(self, name: str, settings: ModelSettings) -> HealthModel:
+        return self._shared[name]() if name in self._shared else settings.build(self._timebase)
+
+    def _now(self, arrival: int | None) -> int | None:
+        """Return the asset's time at an arrival. Before any sample, that is the daemon's time."""
+        time = self.lifecycle.time
+        if self.heard or time is None or arrival is None:
+            return self._silence.now(time, arrival)
+        return max(time, arrival) if not self.timeline.coverage.sources else time
+
+    def _refusal_of_absent(self) -> RefusalError:
+        left = f"was renamed to {self.renamed_to}" if self.renamed_to else "is retired"
+        return RefusalError(f"{self.asset} {left}; the event 'installed' brings this id back")
 
     def _steps_in(self, run: Samples) -> float:
-        """At most."""
+        """Return the most steps that the samples can end."""
         if self.profile.step_seconds is None:
             skips = run.cycles is not None and np.ptp(run.cycles) >= len(run)
             return len(run) if skips else len(run) / self.profile.step
         span = len(run) * run.interval if run.times is None else np.ptp(run.times)
         return min(len(run), span / SECOND / self.profile.step_seconds)
 
-    def _take(self, items: Iterable[Item], arrival: int | None) -> list[Output]:
+    def _take(self, items: Iterable[Samples | Notice], arrival: int | None) -> list[Output]:
         outputs = []
         for item in items:
             if isinstance(item, Samples):
-                self._silence.hear(arrival)
                 outputs += self._advance(item, arrival)
-            elif isinstance(item, Shift):
-                self.lifecycle.shift(item.amount)
             else:
-                self.dropped += item.dropped
-                outputs += self._alerts.of_intake(item)
+                outputs += self._recorder.note(item)
         return outputs
 
     def _advance(self, samples: Samples, arrival: int | None) -> list[Output]:
-        part, outputs = self.lifecycle.part, []
-        ages = part.ages_of(samples, self._timebase)
-        for rows, begins_step in self._timebase.split(ages, part.step):
-            piece = samples if rows is WHOLE else samples[rows]
-            block, faults = self._sensors.screen(Block(ages[rows], piece.signals), arrival)
-            part.age = max(part.age, block.ages.item(-1))
-            part.samples += _count_measured(piece)
-            if piece.times is not None:
-                self.lifecycle.reach(piece.times.item(-1))
-            for signal, alert in faults:
-                outputs += self._alerts.of_signal(signal, alert, _time_of(alert, block, piece))
-            for name, model in self.lifecycle.models.items():
-                for alert in model.update(block):
-                    outputs.append(
-                        self._alerts.of_model(name, alert, _time_of(alert, block, piece))
-                    )
+        """Record the next samples, and decide at each step that they begin."""
+        recorder, decisions = self._recorder, self._decisions[self.lifecycle.part.life]
+        if self._silence.unheard and decisions.in_silence:
+            self._decisions.reopen()
+        after_event = self._silence.since is not None or not self.timeline.coverage.sources
+        self._silence.hear(arrival)
+        if after_event and arrival and not self._timebase.by_cycle:
+            self.timeline.place_undated(samples.timeline.item(0), arrival)
+        samples, outputs = recorder.record_early(samples, arrival)
+        if not len(samples):
+            return outputs
+        if recorder.is_behind and recorder.begins_step(samples, decisions.step):
+            outputs += self._correct(arrival)
+            decisions = self._decisions[self.lifecycle.part.life]
+        for piece, block, begins_step in recorder.cut_at_steps(samples, decisions.step):
+            outputs += recorder.record(piece, block, arrival)
             if begins_step:
-                outputs += self.take_decision()
+                if self.timeline.changed_from is not None:  # a sensor was found stuck
+                    outputs += self._fold(arrival)
+                outputs += self._decide()
         return outputs
+
+    def _enter(self, event: Event, arrival: int | None) -> list[Output]:
+        """Carry out an event that has been accepted."""
+        timeline, part, last_cycle = self.timeline, self.lifecycle.part, self.lifecycle.position
+        if event.event in ("inspected", "repaired", "acknowledged"):
+            self._alerts.acknowledge(self._sensors.faults.values())
+        by_clock = self.profile.ages_by_clock or self._sensors.all_silent
+        known = self._alerts.current()
+        outcome, alert = self._events.enter(event, arrival, by_clock=by_clock)
+        outputs = [Output(self.asset, "lives", record) for record in outcome.lives]
+        outputs += self._alerts.of_entry(outcome.alerts)
+        if timeline.changed_from is not None:
+            outputs += self._fold(arrival, known)
+        outputs += self._alerts.of_asset(alert) if alert else []
+
+        renews, same_life = self._events.renews(event), self.lifecycle.part.life == part.life
+        if event.event == "repaired" or (renews and same_life):
+            self._decisions.open(part.life).due = None
+        if event.event in ("voided", "recalculated") or (event.event == "undone" and same_life):
+            self._decisions.reopen()
+        if self._timebase.by_cycle and (renews or event.event == "undone"):
+            self._intake.deduplicator.expect_restart((last_cycle or 0) if renews else None)
+        self._lower_step()
+        return outputs
+
+    def _correct(self, arrival: int | None) -> list[Output]:
+        """Put the late samples on the timeline, and derive the state again."""
+        outputs = self._recorder.record_backlog(arrival)
+        return outputs if self.timeline.changed_from is None else outputs + self._fold(arrival)
+
+    def _fold(self, arrival: int | None, known: list[str] | None = None) -> list[Output]:
+        """Derive the state again. A standing `replace` is reopened if its grounds have eased."""
+        before, age, changed_from = self.lifecycle, self.age, self.timeline.changed_from
+        assert changed_from is not None
+        known = self._alerts.current() if known is None else known
+        outcome = self.timeline.fold(arrival)
+        after, decisions = self.lifecycle, self._decisions[before.part.life]
+        if decisions.due is not None and after.part.life == before.part.life:
+            decisions.due += self.age - age
+            cleared = before.verdict(age) and not after.verdict(self.age)
+            if cleared or after.used(self.age) < _EASED * before.used(age):
+                self._decisions.reopen()
+        self._lower_step()
+        lives = [Output(self.asset, "lives", record) for record in outcome.lives]
+        return lives + self._alerts.of_fold(outcome.alerts, changed_from, known)
+
+    def _lower_step(self) -> None:
+        """Make sure that the next step brings a decision, though the part has become younger."""
+        decisions = self._decisions[self.lifecycle.part.life]
+        decisions.step = min(decisions.step, self._timebase.step_at(self.lifecycle.part.age))
+
+    def _decide(self) -> list[Output]:
+        part = self.lifecycle.part
+        if part.measured:
+            self._alerts.end_waiting()
+        news = self.spares.review() if self.spares else []
+        decision, decisions, age = self.decision(), self._decisions.open(part.life), self.age
+        step = self._timebase.step_at(part.age)
+        decisions.add(decision, step, age, in_silence=self._silence.unheard > 0)
+        self.timeline.forget_old_lives()
+        if self.witness:
+            self.witness(age, decision)
+
+        state, number = self._state(decision), decisions.count - 1
+        self._latest = LatestDecision(state, decision)
+        outputs = [self._alerts.of_model(self.profile.wearing[0], alert) for alert in news]
+        outputs.append(Output(self.asset, "state", state))
+        if trend.keeps(number):
+            outputs.append(Output(self.asset, "trend", trend.point(state, number)))
+        return outputs
+
+    def _state(self, decision: Decision) -> State:
+        lifecycle, age, part = self.lifecycle, self.age, self.lifecycle.part
+        now, decisions = lifecycle.time, self._decisions[part.life]
+        if now is not None:
+            now = self.timeline.clock.reported(now + self._silence.beyond(now))
+        revision = f".{decisions.revision}" if decisions.revision else ""
+        return {
+            "asset": self.asset,
+            "profile": self.profile_name,
+            "time": None if now is None else format_time(now),
+            "time_unit": self._timebase.unit,
+            "life": part.life,
+            "age": age,
+            "samples": part.samples,
+            "last_event": self._events.last,
+            "alerts": self._alerts.shown(self._sensors.faults.values()),
+            "notes": list(part.notes),
+            "models": lifecycle.indicators(age),
+            "remaining_life": summary(decision.life, self._timebase),
+            "decision": {
+                "id": f"{self.asset}/{part.life}/{decisions.step}{revision}",
+                "action": decision.action,
+                "replace_in": finite_or_none(decision.replace_in),
+                "replace_at": date_in(decisions.time_until(decision, age), now, self._timebase),
+                "cost_rate": finite_or_none(decision.cost_rate),
+                "failure_probability": finite_or_none(decision.failure_probability),
+                **(self.spares.describe(decision, age, now) if self.spares else {}),
+                "reason": decision.reason,
+            },
+        }
 
     def _next_silent_step(self) -> int | None:
         """While all is silent the part is taken to work on, in steps of the daemon's clock."""
@@ -281,38 +461,4 @@ class AssetTwin:
         silent = self._sensors.all_silent or self.profile.ages_by_clock
         if not (step and silent) or self._timebase.silence_is_idle:
             return None
-        return self._silence.next_step(step)
-
-    def _spare(self, decision: Decision) -> dict[str, Any]:
-        if self.spares is None:
-            return {}
-        order = self.spares.order(decision, self.age)
-        return {
-            "spare": order.status,
-            "order_in": finite_or_none(order.order_in),
-            "order_at": self._date_in(order.order_in),
-            "threshold": self.spares.threshold,
-        }
-
-    def _date_in(self, time: float) -> str | None:
-        now = self.lifecycle.time
-        if now is None or self._timebase.by_cycle:
-            return None
-        date = now + self._silence.unheard + time * ticks(self._timebase)
-        return format_time(round(date)) if date <= LATEST else None
-
-    def _output(self, channel: Channel, body: dict[str, Any]) -> Output:
-        return Output(self.asset, channel, body)
-
-
-def _time_of(alert: Alert, block: Block, piece: Samples) -> int | None:
-    return None if piece.times is None else int(piece.times[block.ages.searchsorted(alert.age)])
-
-
-def _count_measured(samples: Samples) -> int:
-    """The rows that hold a value of at least one signal."""
-    for values in samples.signals.values():
-        if all_below(values, math.inf):
-            return len(values)
-    first, *others = map(np.isfinite, samples.signals.values())
-    return int(np.count_nonzero(sum(others, start=first)))
+        return self._silence.next_step(step, self.lifecycle.time)

@@ -32,6 +32,16 @@ class Timebase:
         """Whether age is counted in cycles instead of time."""
         return self.unit == "cycle"
 
+    @property
+    def ticks(self) -> int:
+        """How many positions on an asset's timeline make one unit: microseconds, or one cycle."""
+        return 1 if self.unit == "cycle" else SECONDS[self.unit] * 1_000_000
+
+    @property
+    def longest_life(self) -> float:
+        """A life beyond this, which is 1,000 years or 10^12 cycles, is not given as a figure."""
+        return 1e12 if self.unit == "cycle" else 1000 * 365.25 * 86_400 / SECONDS[self.unit]
+
     def step_at(self, age: float) -> int:
         """Return the number of whole steps that fit in `age`."""
         return math.floor(age / self.step + _ROUNDING)

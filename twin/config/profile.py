@@ -1,7 +1,9 @@
 """The `[profiles.NAME]` table: how one kind of equipment ages, and when it is replaced."""
 
+import hashlib
+import math
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -19,9 +21,6 @@ from twin.policies.spares import Spares
 Name = Annotated[str, AfterValidator(check_name)]
 
 
-# This is fewer steps than a forecast needs, so a sensor that is stuck from the start gives no
-# forecast.
-_STUCK_STEPS = 2
 _SILENT_STEPS = 2
 _SILENT_AT_LEAST, _SILENT_BY_CYCLE = 300, 86_400  # seconds
 
@@ -31,6 +30,18 @@ class Sensor(Conditioning):
 
     stuck_after: NonNegative | None = None
     """How long one value may last, in the profile's time unit. Zero allows any time."""
+    stuck_band: NonNegative | None = None
+    """Values that stay within a band of this width count as one value."""
+
+
+class StuckRule(NamedTuple):
+    """A signal is stuck once it has held one value for `limit`, in the time unit."""
+
+    limit: float
+    band: float
+    """Values within a band of this width count as one."""
+    flickers: bool
+    """Whether two or three neighbouring values count as one."""
 
 
 class Profile(Settings):
@@ -105,7 +116,7 @@ class Profile(Settings):
     def _check_models(self) -> Self:
         for name, model in self.models.items():
             try:
-                model.suit(self.timebase)
+                model.check_timebase(self.timebase)
             except ValueError as error:
                 raise ValueError(f"models.{name}: {error}") from None
         for name in self.sensors.keys() - {*self.signals}:
@@ -182,12 +193,25 @@ class Profile(Settings):
         )
 
     @cached_property
-    def stuck_limits(self) -> dict[str, float]:
-        """How long each signal that has a limit may keep one value, in the time unit."""
-        restless = [name for model in self.models.values() for name in model.restless_signals]
-        limits = dict.fromkeys([] if self.silence == "idle" else restless, _STUCK_STEPS * self.step)
-        limits |= {n: x.stuck_after for n, x in self.sensors.items() if x.stuck_after is not None}
-        return {name: limit for name, limit in limits.items() if limit}
+    def stuck_rules(self) -> dict[str, StuckRule]:
+        """When each signal counts as stuck."""
+        limits: dict[str, float] = {}
+        for model in () if self.silence == "idle" else self.models.values():
+            limits |= model.stuck_limits(self.timebase)
+        oscillating = {name for x in self.models.values() for name in x.oscillating_signals}
+        rules = {}
+        for name in self.signals:
+            sensor = self.sensors.get(name, Sensor())
+            limit = limits.get(name) if sensor.stuck_after is None else sensor.stuck_after
+            flickers = name in oscillating and sensor.stuck_band is None
+            rules[name] = StuckRule(limit or math.inf, sensor.stuck_band or 0.0, flickers)
+        return rules
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all the settings that a decision rests on."""
+        stated = self.model_dump_json(exclude={"assets", "max_assets"}) + repr(self.damage_settings)
+        return hashlib.blake2b(stated.encode(), digest_size=8).hexdigest()
 
     @cached_property
     def step_seconds(self) -> float | None:

@@ -24,7 +24,7 @@ def asset_view(twin: AssetTwin) -> dict[str, Any]:
         "state": state,
         "row": summary_row(twin, state),
         "step": twin.profile.step,
-        "undoable": twin.lifecycle.undoable,
+        "undoable": twin.undoable,
         "inspected": twin.profile.inspected_signals,
         "kinds": {name: settings.kind for name, settings in twin.profile.models.items()},
         "pictures": {

@@ -12,12 +12,15 @@ from twin.models.base import Alert, Block, HealthModel, ModelSettings, Snapshot
 
 
 class AgeSettings(ModelSettings):
+    """The table of an `age` model."""
+
     kind: Literal["age"] = "age"
     life: StatedLife
-    """Of a new part."""
+    """The life of a new part."""
 
     @cached_property
     def whole(self) -> Invertible:
+        """The stated life, as a distribution."""
         return self.life.life()
 
     @property
@@ -33,12 +36,12 @@ class AgeSettings(ModelSettings):
 
 
 class Age(HealthModel):
-    """The part's age is the twin's to keep, so this has no state."""
+    """Forecasts from the part's age alone. The twin keeps that age, so this has no state."""
 
     def __init__(self, whole: Invertible) -> None:
         self._whole = whole
 
-    def update(self, block: Block) -> list[Alert]:
+    def apply(self, rows: Block) -> list[Alert]:
         return []
 
     def remaining_life(self, age: float) -> Life | None:
@@ -51,7 +54,7 @@ class Age(HealthModel):
         return age / float(self._whole.quantile(0.5))
 
     def indicators(self, age: float) -> Mapping[str, float]:
-        """The share of such parts that last this long."""
+        """Return the share of such parts that last this long."""
         return {"survival": float(self._whole.survival(age))}
 
     def renew(self, age: float, late: float) -> None:

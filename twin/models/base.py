@@ -1,14 +1,15 @@
-"""What a health model is, and what it is given."""
+"""The interface of a health model, and the types that it takes and gives."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import Annotated, Any, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
 from connectors.samples import RESERVED
-from twin.common.arrays import Floats
+from twin.common.arrays import Floats, Mask
 from twin.common.settings import Settings
 from twin.common.timebase import Timebase
 from twin.learning.trained import TrainedModel
@@ -18,94 +19,205 @@ Snapshot: TypeAlias = dict[str, Any]
 """Plain data that survives strict JSON unchanged."""
 
 
+class Omitted(NamedTuple):
+    """What is still known of the samples that were left out when a block was condensed."""
+
+    covered: Mask
+    """For each row, whether samples were left out between the row before and this one."""
+    totals: Mapping[str, Floats]
+    """For each row, sums over those samples.
+
+    They are `samples`, `missing` values, the `silence` among them (in the unit of age), and
+    whatever the model's `condense` returned. A total that is zero in every row may be absent.
+    """
+    summary: Any = None
+    """The summary that the model's `condense` last returned."""
+
+    def total(self, name: str, rows: slice = slice(None)) -> float:
+        """Add up one of the totals over some rows."""
+        return float(self.totals[name][rows].sum()) if name in self.totals else 0.0
+
+    def part(self, rows: slice | Mask) -> "Omitted":
+        """Return what was left out before some of the rows."""
+        totals = {name: each[rows] for name, each in self.totals.items()}
+        return Omitted(self.covered[rows], totals, self.summary)
+
+
 @dataclass(frozen=True, slots=True)
 class Block:
     """One or more samples, in order, with the part's age at each. NaN is a missing value."""
 
     ages: Floats
     signals: Mapping[str, Floats]
+    omitted: Omitted | None = None
+    """Given with the rows that come from the asset's timeline, and None for live samples."""
+
+
+class Condensed(NamedTuple):
+    """The answer of `HealthModel.condense`."""
+
+    kept: Mask
+    """The rows whose values are still needed."""
+    totals: Mapping[str, Floats] = {}
+    """What the other rows add up to, each amount at the row that it comes from."""
+    summary: Any = None
+    """Plain data that describes all the rows left out so far, if totals are not enough."""
 
 
 class Alert(NamedTuple):
+    """Something that a person should know of."""
+
     kind: str
     age: float
-    """Of the sample that raised it; NaN if none did."""
+    """The age at the sample that raised it, or NaN if no sample did."""
     message: str
     details: Mapping[str, Any] | None = None
     closes: tuple[str, ...] = ()
-    """Good news names the kinds of alert that it ends. It does not stay open itself."""
+    """The kinds of open alert that this one ends. An alert that ends others does not stay open."""
     passing: bool = False
-    """Whether it is only told, and needs no answer."""
+    """Whether it is only published, and needs no acknowledgement."""
 
     @property
     def stays_open(self) -> bool:
+        """Whether it is listed in the asset's state until it is acknowledged."""
         return not (self.closes or self.passing)
 
 
 class HealthModel(ABC):
-    """The health of the part now in service at one asset.
+    """The health of the part that is now in service at one asset.
+
+    A model takes samples in two stages. `measure` turns them into the rows that the model works
+    with, and `apply` adds those rows to the part's state. The asset's timeline keeps the rows. When
+    the past is corrected, a new model is given the corrected rows through `apply` alone.
 
     Nothing may depend on how the samples were cut into blocks, or on a snapshot and restore in
-    between. The `age` of a question is the part's: it runs ahead of the model's last sample while
-    other sensors report and this model's does not.
+    between. The `age` that a method is given is the part's. It runs ahead of the model's last
+    sample while other sensors report and this model's sensor does not.
     """
 
-    @abstractmethod
     def update(self, block: Block) -> list[Alert]:
-        """Take the next samples. The block need not hold this model's signals."""
+        """Take the next samples through both stages."""
+        rows, alerts = self.measure(block)
+        return alerts if rows is None else alerts + self.apply(rows)
+
+    def measure(self, block: Block) -> tuple[Block | None, list[Alert]]:
+        """Turn samples into rows with the settings' `columns`. By default they are the samples.
+
+        The ages of the rows must be among those of the samples.
+        """
+        return block, []
+
+    def measure_late(self, block: Block) -> Block | None:
+        """Turn late samples into rows. It is called on a new model, which is then discarded."""
+        return self.measure(block)[0]
+
+    @abstractmethod
+    def apply(self, rows: Block) -> list[Alert]:
+        """Add the next rows to the part's state. They need not hold this model's columns."""
+
+    def condense(self, rows: Block, begins: Mask, keep: int) -> Condensed:
+        """Choose the rows that the timeline must keep, so that `apply` gives the same state.
+
+        A row that `begins` a stretch follows a gap, an event or a step, where other rows may yet be
+        inserted. The first and last row of each stretch must be kept. `keep` says about how many
+        others are wanted. By default they are the newest ones, and each column's extremes.
+        The values of the rows that are kept may be changed in place.
+        """
+        kept = stretch_ends(begins)
+        kept[-keep:] = True
+        for values in rows.signals.values():
+            if not np.isnan(values).all():
+                kept[[np.nanargmin(values), np.nanargmax(values)]] = True
+        return Condensed(kept)
+
+    def carry_over(self, previous: Self, *, same_ages: bool) -> None:
+        """Take over the state of `measure` from the model that this one replaces.
+
+        It is called after a correction. `same_ages` is False if the part's age has changed.
+        """
+        return
 
     @abstractmethod
     def remaining_life(self, age: float) -> Life | None:
-        """None while there is too little data."""
+        """Return the forecast, or None while there is too little data."""
 
     @abstractmethod
-    def indicators(self, age: float) -> Mapping[str, float]: ...
+    def indicators(self, age: float) -> Mapping[str, float]:
+        """Return the figures that the asset's state shows for this model."""
 
     @abstractmethod
     def renew(self, age: float, late: float) -> None:
-        """A new part has been in place for the last `late` of `age`, and is now that old.
+        """Begin a new part. What was learned about the asset's load carries over.
 
-        What was learned about the duty carries over.
+        `late` is zero, unless the renewal is older than the asset's timeline. The new part has then
+        been in place for the last `late` of the old part's `age`, and is now that old.
         """
 
     @abstractmethod
-    def snapshot(self) -> Snapshot: ...
+    def snapshot(self) -> Snapshot:
+        """Return the model's whole state."""
 
     @abstractmethod
-    def restore(self, snapshot: Snapshot) -> None: ...
+    def restore(self, snapshot: Snapshot) -> None:
+        """Continue from a snapshot."""
 
     def new_life(self) -> Life | None:
-        """That of a new part at the present duty. Spares' thresholds and groups need it."""
+        """Return the life of a new part at the present load. Spares and groups need it."""
         return None
 
     def used(self, age: float) -> float:
-        """The share of its life that the part has used up; about one at the median failure."""
+        """Return the share of its life that the part has used, which is about 1 at a failure."""
         life = self.remaining_life(age)
         return age / (age + float(life.quantile(0.5))) if life and age else 0.0
 
     def verdict(self, age: float) -> str | None:
-        """Why the part must go whatever the forecast says, if it must. A clause, not a sentence."""
+        """Return a clause that says why the part must go whatever the forecast, if it must."""
         return None
 
     def caveat(self, age: float) -> str | None:
-        """What limits the forecast just now, if anything. It follows the model's name."""
+        """Return a clause, to follow the model's name, on what limits its forecast just now."""
         return None
 
+    def doubt(self, age: float) -> str | None:
+        """Return a clause, to follow the model's name, if its forecast rests on too little."""
+        return None
+
+    @property
+    def saw_spike(self) -> bool:
+        """Whether a load far outside the usual ones has been measured on this part."""
+        return False
+
     def backdate(self, time: float, damage: float | None) -> None:
-        """The part served `time` before its first sample, with that `damage` (None: unknown)."""
+        """Add `time` of service before the first sample, with that `damage` (None if unknown)."""
         return
 
-    def keep_damage(self) -> None:
-        """The snapshot just restored was taken under another `pricing`. Its damage must stay."""
+    def keep_damage(self, previous: Self) -> None:
+        """Continue from a model that had other `damage_settings`, and keep the damage so far."""
+        self.restore(previous.snapshot())
+
+    @property
+    def can_recalculate(self) -> bool:
+        """Whether some of the part's damage was counted under other `damage_settings`."""
+        return False
+
+    def recalculate(self) -> None:
+        """Work out that damage again, under the present settings."""
         return
+
+
+def stretch_ends(begins: Mask) -> Mask:
+    """Mark the first and last row of each stretch, given the rows at which stretches begin."""
+    ends = begins | np.roll(begins, -1)
+    ends[[0, -1]] = True
+    return ends
 
 
 @runtime_checkable
 class Illustrated(Protocol):
-    """A model with more to show than its indicators."""
+    """A model that has charts to show besides its indicators."""
 
     def illustrate(self, age: float, horizon: float) -> dict[str, Any]:
-        """Plain data for the dashboard's pictures, by their names, looking `horizon` ahead."""
+        """Return plain data for the dashboard's charts, by name, looking `horizon` ahead."""
 
 
 def _not_reserved(name: str) -> str:
@@ -118,6 +230,8 @@ SignalName = Annotated[str, Field(min_length=1), AfterValidator(_not_reserved)]
 
 
 class ModelSettings(Settings):
+    """One model's table in a profile."""
+
     kind: str
 
     @property
@@ -127,18 +241,32 @@ class ModelSettings(Settings):
 
     @property
     def optional_signals(self) -> tuple[str, ...]:
-        """Those of the signals that it can do without."""
-        return ()
-
-    @property
-    def restless_signals(self) -> tuple[str, ...]:
-        """Those that never hold still while their sensor works."""
+        """The signals that the model can do without."""
         return ()
 
     @property
     def inspected_signals(self) -> tuple[str, ...]:
-        """Those that an `inspected` event may report."""
+        """The signals that an `inspected` event may report."""
         return ()
+
+    def stuck_limits(self, timebase: Timebase) -> dict[str, float]:
+        """Return how long each signal may hold one value while its sensor works, if limited."""
+        return {}
+
+    @property
+    def oscillating_signals(self) -> tuple[str, ...]:
+        """The signals that swing so widely that a flickering last digit means a stuck sensor."""
+        return ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns of the measured rows that the timeline keeps."""
+        return self.signals
+
+    @property
+    def lasting_columns(self) -> int:
+        """How many of the first `columns` keep their meaning when `damage_settings` change."""
+        return 0
 
     @property
     def wears(self) -> bool:
@@ -147,7 +275,7 @@ class ModelSettings(Settings):
 
     @property
     def trained(self) -> TrainedModel[Any] | None:
-        """What `twin train` made, if the signals are its choice and not the configuration's."""
+        """The result of `twin train`, if it and not the configuration chooses the signals."""
         return None
 
     @property
@@ -157,14 +285,28 @@ class ModelSettings(Settings):
 
     @property
     def damage_settings(self) -> dict[str, Any]:
-        """The settings that say what a sample means, as plain data."""
+        """The settings that say what damage a sample does, as plain data."""
         return {}
 
-    def suit(self, timebase: Timebase) -> None:
+    def under(self, damage_settings: Mapping[str, Any]) -> Self:
+        """Return settings whose model applies rows as one with earlier `damage_settings` did."""
+        return self
+
+    def check_timebase(self, timebase: Timebase) -> None:
         """Raise a ValueError if the model cannot count age as its profile does."""
 
     def check(self) -> None:
-        """Raise a UserError if a file or a program that the settings name will not serve."""
+        """Raise a UserError if a file or a program that the settings name cannot be used."""
 
     @abstractmethod
-    def build(self, timebase: Timebase) -> HealthModel: ...
+    def build(self, timebase: Timebase) -> HealthModel:
+        """Return a model of a new part."""
+
+
+def restless_limits(signals: tuple[str, ...], timebase: Timebase) -> dict[str, float]:
+    """Return the `stuck_limits` of signals that never hold still while their sensors work.
+
+    The limit is two steps. That is fewer than a forecast needs, so a sensor that is stuck from the
+    start gives no forecast.
+    """
+    return dict.fromkeys(signals, 2 * timebase.step)

@@ -16,6 +16,8 @@ from twin.models.signal_monitor import SignalMonitor, SignalMonitorSettings, loa
 
 
 class EwmaSettings(SignalMonitorSettings):
+    """The table of an `ewma` model."""
+
     kind: Literal["ewma"] = "ewma"
 
     @cached_property
@@ -27,6 +29,8 @@ class EwmaSettings(SignalMonitorSettings):
 
 
 class Ewma(SignalMonitor[TrainedEwma]):
+    """Watches each signal on a control chart, and forecasts from the age at the alarm."""
+
     def indicators(self, age: float) -> Mapping[str, float]:
         alarm = {} if self._alarm is None else {"alarm_age": self._alarm / self._units}
         return {"departure": self._departure, **alarm, **super().indicators(age)}

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
+from scipy import special
 
-from twin.common.arrays import Floats
+from twin.common.arrays import Floats, Mask
 from twin.common.formatting import figure
 from twin.common.settings import NonNegative
 from twin.common.timebase import Timebase
@@ -18,9 +18,12 @@ from twin.models.episodes import Episodes
 _LARGEST = 1e100
 _FALL = 0.05  # of the limit
 _CALM = 0.1  # of a life without a fall, which ends an episode of them
+_VISIBLE, _LEAST_STUCK = 0.01, 0.05  # of the limit, and of a life
 
 
 class GammaSettings(ModelSettings, GammaWear):
+    """The table of a `gamma` model."""
+
     kind: Literal["gamma"] = "gamma"
     signal: SignalName
     noise: NonNegative = 0.0
@@ -40,39 +43,49 @@ class GammaSettings(ModelSettings, GammaWear):
     def inspected_signals(self) -> tuple[str, ...]:
         return self.signals
 
+    def stuck_limits(self, timebase: Timebase) -> dict[str, float]:
+        """In this time, 999 parts in 1,000 wear by more than a hundredth of the limit."""
+        if self.by_inspection:
+            return {}
+        time = special.gdtrib(1 / self.scale, 0.001, _VISIBLE * self.limit) / self.shape
+        return {self.signal: max(float(time), _LEAST_STUCK * self.limit / self.shape / self.scale)}
+
     def build(self, timebase: Timebase) -> "Gamma":
         return Gamma(self)
 
 
 class Gamma(HealthModel):
-    """A new part has no wear. From the last measurement on, the forecast is given survival."""
+    """Follows the measured wear of a part that had none when it was new.
+
+    The forecast starts from the last measurement, and allows for the part having survived since.
+    """
 
     def __init__(self, settings: GammaSettings) -> None:
         self._settings = settings
         self._wear = self._variance = self._age = 0.0
         self._warned, self._falling = False, Episodes()
 
-    def update(self, block: Block) -> list[Alert]:
+    def apply(self, rows: Block) -> list[Alert]:
         settings = self._settings
-        if (values := block.signals.get(settings.signal)) is None:
+        if (values := rows.signals.get(settings.signal)) is None:
             return []
         drift = settings.shape * settings.scale
         self._wear, self._variance, self._age, reached, falls = follow_wear(
-            block.ages,
+            rows.ages,
             values,
             (self._wear, self._variance, self._age),
             (drift, drift * settings.scale, settings.noise**2, settings.limit),
         )
         alerts = []
         if falls.any():
-            ages = block.ages[falls]
+            ages = rows.ages[falls]
             message = f"{settings.signal} has fallen. Check the readings, or report the new part."
             begun = self._falling.begun(ages, _CALM * settings.limit / drift)
             alerts += [Alert("wear-fell", float(age), message) for age in ages[begun]]
         if reached >= 0 and not self._warned:
             self._warned = True
             message = f"{settings.signal} has reached its limit of {figure(settings.limit)}."
-            alerts.append(Alert("worn-out", float(block.ages[reached]), message))
+            alerts.append(Alert("worn-out", float(rows.ages[reached]), message))
         return alerts
 
     def remaining_life(self, age: float) -> Life | None:
@@ -84,11 +97,10 @@ class Gamma(HealthModel):
         return self._settings.life()
 
     def used(self, age: float) -> float:
-        unseen = self._settings.shape * self._settings.scale * max(age - self._age, 0.0)
-        return (self._wear + unseen) / self._settings.limit
+        return (self._wear + self._unmeasured(age)) / self._settings.limit
 
     def indicators(self, age: float) -> Mapping[str, float]:
-        return {"wear": self._wear, "measured_age": self._age}
+        return {"wear": self._wear, "gap_wear": self._unmeasured(age), "measured_age": self._age}
 
     def illustrate(self, age: float, horizon: float) -> dict[str, Any]:
         hint, lines = "As it was last measured.", {"Limit": self._settings.limit}
@@ -100,13 +112,19 @@ class Gamma(HealthModel):
         return f"the wear of {figure(self._wear)} has reached its limit"
 
     def renew(self, age: float, late: float) -> None:
-        self._wear = self._variance = self._age = 0.0
-        self._warned, self._falling = False, Episodes()
+        if late and self._age > age - late:  # the last measurement was of the new part
+            self._age -= age - late
+        else:
+            self._wear = self._variance = self._age = 0.0
+            self._warned = False
+        self._falling = Episodes()
 
     def backdate(self, time: float, damage: float | None) -> None:
         """A used part's `damage` is its wear as a share of the limit."""
         if damage is not None and not self._age:
             self._wear, self._age = damage * self._settings.limit, time
+        elif self._age:
+            self._age += time
 
     def snapshot(self) -> Snapshot:
         estimate = [self._wear, self._variance, self._age]
@@ -116,6 +134,10 @@ class Gamma(HealthModel):
         self._wear, self._variance, self._age = snapshot["estimate"]
         self._warned, self._falling.last = snapshot["warned"], snapshot["fell"]
 
+    def _unmeasured(self, age: float) -> float:
+        """Return the wear that is to be expected since the last measurement."""
+        return self._settings.shape * self._settings.scale * max(age - self._age, 0.0)
+
 
 @njit(cache=True)
 def follow_wear(
@@ -123,8 +145,8 @@ def follow_wear(
     values: Floats,
     estimate: tuple[float, float, float],
     process: tuple[float, float, float, float],
-) -> tuple[float, float, float, int, NDArray[np.bool_]]:
-    """Kalman's filter. Gives the new estimate, the first row at the limit or -1, and the falls."""
+) -> tuple[float, float, float, int, Mask]:
+    """Run a Kalman filter. Return the estimate, the first row at the limit or -1, and the falls."""
     (wear, variance, last), (drift, spread, noise, limit), reached = estimate, process, -1
     falls, tolerance = np.zeros(len(ages), np.bool_), _FALL * limit + 5 * np.sqrt(noise)
     for row, age in enumerate(ages):

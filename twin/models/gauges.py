@@ -17,46 +17,60 @@ from twin.models.signal_monitor import outside_training
 _PACE = 1.25  # the factor by which the interval between samples may differ from training's
 
 
+STRESS = "stress"
+"""The column of the most likely stress, in MPa. A virtual gauge adds one for each other member."""
+
+
+def member_column(member: int) -> str:
+    """Return the name of the column that holds one member's stress."""
+    return f"{STRESS} {member}" if member else STRESS
+
+
 class Stresses(NamedTuple):
-    ages: Floats
-    members: list[Floats]
-    """A row of MPa for each. The first is the most likely."""
+    """What a gauge read from one block."""
+
+    rows: Block | None
     missing: int
+    """How many samples had no value, and are not among the rows as NaN."""
     alerts: list[Alert]
 
 
 class Gauge(Protocol):
+    """A source of stresses."""
+
     @property
-    def members(self) -> int: ...
+    def members(self) -> int:
+        """How many estimates of each stress it gives."""
 
-    def read(self, block: Block) -> Stresses | None:
-        """None if the block does not hold its signals."""
+    def read(self, block: Block) -> Stresses:
+        """Return the stresses of a block. There are no rows if it lacks the gauge's signals."""
 
-    def caveat(self, age: float) -> str | None: ...
+    def caveat(self, age: float) -> str | None:
+        """Return a clause on why the stresses cannot be trusted just now, if that is so."""
 
     def snapshot(self) -> Snapshot:
-        """To be merged into the model's own."""
+        """Return the state, as keys to add to the model's own snapshot."""
 
     def restore(self, snapshot: Snapshot) -> None:
-        """The snapshot may be from a model that had another gauge."""
+        """Continue from the model's snapshot, which may be from a model with another gauge."""
 
 
 class RealGauge:
+    """A measured signal, multiplied by a scale."""
+
     members = 1
 
     def __init__(self, signal: str, scale: float) -> None:
         self._signal, self._scale, self._largest = signal, scale, LARGEST_SAMPLE / abs(scale)
 
-    def read(self, block: Block) -> Stresses | None:
+    def read(self, block: Block) -> Stresses:
         signal = block.signals.get(self._signal)
         if signal is None:
-            return None
-        ages = block.ages
+            return Stresses(None, 0, [])
         if not all_below(signal, self._largest):
-            measured = np.abs(signal) <= self._largest
-            ages, signal = ages[measured], signal[measured]
+            signal = np.where(np.abs(signal) <= self._largest, signal, np.nan)
         stress = signal if self._scale == 1 else signal * self._scale
-        return Stresses(ages, [stress], len(block.ages) - len(ages), [])
+        return Stresses(Block(block.ages, {STRESS: stress}), 0, [])
 
     def caveat(self, age: float) -> str | None:
         return None
@@ -69,7 +83,10 @@ class RealGauge:
 
 
 class VirtualGauge:
-    """A stress is known half a window after it acted, and is booked at the age when it is known."""
+    """Stress that a trained sensor infers from other signals.
+
+    A stress is known half a window after it acted, and is counted at the age when it is known.
+    """
 
     def __init__(self, sensor: TrainedSensor, scale: float, timebase: Timebase) -> None:
         self._sensor, self._scale, self._timebase = sensor, scale, timebase
@@ -79,10 +96,10 @@ class VirtualGauge:
         self._strange, self._off_pace = Episodes(), Episodes()
         self.members = sensor.members
 
-    def read(self, block: Block) -> Stresses | None:
+    def read(self, block: Block) -> Stresses:
         signals, step = self._sensor.card.signals, self._timebase.step
         if not all(name in block.signals for name in signals):
-            return None
+            return Stresses(None, 0, [])
         values = np.column_stack([block.signals[name] for name in signals])
         outside = self._sensor.outside(values)
         alerts = outside_training(self._strange, block.ages, outside, signals, step)
@@ -92,7 +109,9 @@ class VirtualGauge:
         rows, stresses, intervals = self._window.update(ages * self._seconds, inputs[whole])
         if self._interval:
             alerts += self._check_pace(ages, intervals, self._interval)
-        return Stresses(ages[rows], [*stresses * self._scale], len(values) - len(ages), alerts)
+        columns = {member_column(at): each for at, each in enumerate(stresses * self._scale)}
+        inferred = Block(ages[rows], columns) if len(rows) else None
+        return Stresses(inferred, len(values) - len(ages), alerts)
 
     def caveat(self, age: float) -> str | None:
         if self._off_pace.goes_on(age, self._timebase.step):

@@ -1,4 +1,4 @@
-"""What the models that run a trained folder share: its settings, and watching its signals."""
+"""The base of the models that are trained on past failures and watch a part's signals."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 from pydantic import model_validator
 
-from twin.common.arrays import Floats, Integers
+from twin.common.arrays import Floats, Integers, Mask
 from twin.common.errors import UserError
 from twin.common.formatting import duration
 from twin.common.settings import FilePath
@@ -19,19 +19,30 @@ from twin.learning.trained import FleetModel, TrainedModel
 from twin.life import Life
 from twin.life.families import Invertible
 from twin.life.systems import scaled
-from twin.models.base import Alert, Block, HealthModel, ModelSettings, SignalName, Snapshot
+from twin.models.base import (
+    Alert,
+    Block,
+    Condensed,
+    HealthModel,
+    ModelSettings,
+    SignalName,
+    Snapshot,
+    restless_limits,
+    stretch_ends,
+)
 from twin.models.episodes import Episodes
 
 M = TypeVar("M", bound=TrainedModel[Any])
 F = TypeVar("F", bound=FleetModel[Any])
 
 _CALM = 20  # periods without a strange value, that end an episode of them
-_ROLL_CALL = 5  # the reading by which every signal should have come
+_ALL_SENT_BY = 5  # the reading by which every signal should have come
 _STALE = 3  # periods
+_FIRST_KEPT, _LAST_KEPT = 256, 768  # readings that the timeline keeps
 
 
 def load(kind: type[M], folder: Path, sent: Sequence[str] | None) -> M:
-    """For a validator: a ValueError if the folder will not serve with the signals `sent`."""
+    """Load a trained model, or raise a ValueError if it reads more than the signals `sent`."""
     try:
         trained = kind.load(folder)
     except UserError as error:
@@ -44,7 +55,10 @@ def load(kind: type[M], folder: Path, sent: Sequence[str] | None) -> M:
 def outside_training(
     episodes: Episodes, ages: Floats, outside: Integers, signals: Sequence[str], pause: float
 ) -> list[Alert]:
-    """`outside` has, for each row, the place of a signal beyond its trained range, or -1."""
+    """Raise an alert for each episode of values outside the range seen in training.
+
+    For each row, `outside` has the index of a signal that is outside its range, or -1.
+    """
     if outside.max(initial=-1) < 0:
         return []
     rows = np.flatnonzero(outside >= 0)
@@ -56,6 +70,8 @@ def outside_training(
 
 
 class SignalMonitorSettings(ModelSettings):
+    """The table of a model that names a folder from `twin train`."""
+
     path: FilePath
     inputs: list[SignalName] | None = None
     """The signals that the equipment sends. A model that reads any other is refused."""
@@ -73,9 +89,12 @@ class SignalMonitorSettings(ModelSettings):
     def signals(self) -> tuple[str, ...]:
         return tuple(self.trained.card.signals)
 
-    @property
-    def restless_signals(self) -> tuple[str, ...]:
-        return tuple(self.trained.card.restless)
+    def stuck_limits(self, timebase: Timebase) -> dict[str, float]:
+        return restless_limits(tuple(self.trained.card.restless), timebase)
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        return _columns(self.trained)
 
     @property
     def needs_whole_rows(self) -> bool:
@@ -85,13 +104,18 @@ class SignalMonitorSettings(ModelSettings):
     def damage_settings(self) -> dict[str, Any]:
         return {"training": self.trained.fingerprint}
 
-    def suit(self, timebase: Timebase) -> None:
+    def check_timebase(self, timebase: Timebase) -> None:
         unit = self.trained.card.schedule.unit
         if (unit == "cycle") != timebase.by_cycle:
             raise ValueError(
                 f"{self.path} counts age in {unit!r}; make that the profile's time_unit, "
                 f"or train it with --time-unit {timebase.unit}"
             )
+
+
+def _columns(trained: FleetModel[Any]) -> tuple[str, ...]:
+    """Name the columns of a reading: one for each signal, and one for each operating regime."""
+    return tuple(map(str, range(len(trained.card.signals) + trained.scaling.regimes)))
 
 
 class SignalMonitor(HealthModel, Generic[F]):
@@ -106,14 +130,18 @@ class SignalMonitor(HealthModel, Generic[F]):
         self._signals, self._schedule = trained.card.signals, trained.card.schedule
         self._units = SECONDS.get(timebase.unit, 1) / SECONDS.get(self._schedule.unit, 1)
         self._period = self._schedule.period / self._units
+        self._columns = _columns(trained)
         self._last_read: float | None
+        self._readings: PeriodAverager
+        self._strange: Episodes
+        self._unseen: list[str]
         self._count: int
         self._missing: int
         self.renew(0.0, 0.0)
 
     @abstractmethod
     def _read(self, ages: Floats, readings: Floats, last: float) -> list[tuple[int, Alert]]:
-        """`last` is the age of the reading before. An alert comes with the row that raised it."""
+        """Take readings that follow one at the age `last`. Return each alert with its row."""
 
     @abstractmethod
     def _forecast(self, age: float, last_read: float) -> Invertible: ...
@@ -124,7 +152,8 @@ class SignalMonitor(HealthModel, Generic[F]):
     @abstractmethod
     def _restore_state(self, state: Snapshot) -> None: ...
 
-    def update(self, block: Block) -> list[Alert]:
+    def measure(self, block: Block) -> tuple[Block | None, list[Alert]]:
+        """The rows are readings: the means of the scaled signals over each period."""
         nothing = np.full(len(block.ages), np.nan)
         values = np.array([block.signals.get(name, nothing) for name in self._signals]).T.copy()
         rows_scaled, outside = self._trained.scaling.apply(values)
@@ -133,21 +162,53 @@ class SignalMonitor(HealthModel, Generic[F]):
         )
         rows, readings = self._readings.update(block.ages * self._units, rows_scaled)
         if not len(rows):
-            return alerts
+            return None, alerts
         ages, absent = block.ages[rows], np.isnan(readings[:, : len(self._signals)])
-        alerts += self._call_roll(ages, absent)
+        alerts += self._find_unsent_signals(ages, absent)
         self._count += len(rows)
+        return Block(ages, dict(zip(self._columns, readings.T, strict=True))), alerts
+
+    def measure_late(self, block: Block) -> Block | None:
+        """A mean of under half a period's samples would be too noisy, and is left out."""
+        self._resume_at(block.ages.item(0) - self._schedule.interval / self._units, None)
+        if (rows := self.measure(block)[0]) is None:
+            return None
+        samples = np.diff(block.ages.searchsorted(rows.ages, "right"), prepend=0)
+        full = samples >= self._schedule.period / self._schedule.interval / 2
+        return Block(rows.ages[full], {name: each[full] for name, each in rows.signals.items()})
+
+    def apply(self, rows: Block) -> list[Alert]:
+        ages, readings = rows.ages, np.array([*rows.signals.values()]).T.copy()
+        absent = np.isnan(readings[:, : len(self._signals)])
         if absent.any():
-            self._missing += int(absent.sum())
+            self._missing += int(absent[~np.isnan(readings).all(axis=1)].sum())
             usable = self._schedule.usable(readings, len(self._signals))
             ages, readings = ages[usable], readings[usable]
-        if len(ages):
-            last = float(ages[0]) if self._last_read is None else self._last_read
-            alerts += self._find_gaps(ages, last)
-            self._last_read = float(ages[-1])
-            raised = self._read(ages * self._units, readings, last * self._units)
-            alerts += [alert._replace(age=float(ages[row])) for row, alert in raised]
-        return alerts
+        if not len(ages):
+            return []
+        last = float(ages[0]) if self._last_read is None else self._last_read
+        thinned = rows.omitted and rows.omitted.covered.any()
+        alerts = [] if thinned else self._find_gaps(ages, last)
+        self._last_read = float(ages[-1])
+        raised = self._read(ages * self._units, readings, last * self._units)
+        return alerts + [alert._replace(age=float(ages[row])) for row, alert in raised]
+
+    def condense(self, rows: Block, begins: Mask, keep: int) -> Condensed:
+        """Keep the first readings and the latest, and an even selection of those between."""
+        kept = stretch_ends(begins)
+        kept[:_FIRST_KEPT] = kept[-_LAST_KEPT:] = True
+        between = rows.ages[_FIRST_KEPT:-_LAST_KEPT]
+        if len(between):
+            wanted = np.linspace(between[0], between[-1], _FIRST_KEPT)
+            kept[_FIRST_KEPT + between.searchsorted(wanted)] = True
+        return Condensed(kept)
+
+    def carry_over(self, previous: Self, *, same_ages: bool) -> None:
+        self._count, self._unseen = previous._count, previous._unseen
+        if same_ages:
+            self._readings, self._strange = previous._readings, previous._strange
+        elif self._last_read is not None:
+            self._resume_at(self._last_read, previous._readings.snapshot()["totals"])
 
     def remaining_life(self, age: float) -> Life | None:
         if self._last_read is None:
@@ -172,9 +233,8 @@ class SignalMonitor(HealthModel, Generic[F]):
         return None
 
     def renew(self, age: float, late: float) -> None:
-        width = len(self._signals) + self._trained.scaling.regimes
-        self._readings, self._strange = PeriodAverager(self._schedule, width), Episodes()
-        self._sparse = Episodes()
+        self._readings = PeriodAverager(self._schedule, len(self._columns))
+        self._strange, self._sparse = Episodes(), Episodes()
         self._last_read = None
         self._count = self._missing = 0
         self._unseen = list(self._signals)
@@ -193,7 +253,7 @@ class SignalMonitor(HealthModel, Generic[F]):
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        """What another training made of the signals means nothing to this one."""
+        """The state of another training means nothing to this one, which then starts afresh."""
         self.renew(0.0, 0.0)
         if snapshot["training"] == self._trained.fingerprint:
             self._readings.restore(snapshot["readings"])
@@ -201,6 +261,11 @@ class SignalMonitor(HealthModel, Generic[F]):
             self._count, self._missing = snapshot["count"], snapshot["missing"]
             self._unseen, self._sparse.last = snapshot["unseen"], snapshot["last_gap"]
             self._restore_state(snapshot["state"])
+
+    def _resume_at(self, age: float, totals: Any) -> None:
+        """Go on averaging as if the last sample had come at that age."""
+        reached = (age * self._units + self._schedule.interval / 2) // self._schedule.period
+        self._readings.restore({"periods": reached, "totals": totals})
 
     def _find_gaps(self, ages: Floats, last: float) -> list[Alert]:
         unit, longest = self._timebase.unit, self._schedule.gap / self._units
@@ -214,9 +279,9 @@ class SignalMonitor(HealthModel, Generic[F]):
             for row in rows[self._sparse.begun(ages[rows], _STALE * pauses[rows])]
         ]
 
-    def _call_roll(self, ages: Floats, absent: Any) -> list[Alert]:
-        """A signal that comes and then fails is the sensors' concern. This finds one never sent."""
-        due = _ROLL_CALL - self._count
+    def _find_unsent_signals(self, ages: Floats, absent: Any) -> list[Alert]:
+        """Raise an alert for the signals that none of the first readings had."""
+        due = _ALL_SENT_BY - self._count
         if due <= 0 or not self._unseen:
             return []
         lacking = dict(zip(self._signals, absent[:due].all(axis=0), strict=True))

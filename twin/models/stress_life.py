@@ -9,26 +9,43 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import TypeAdapter, field_validator, model_validator
 
-from twin.common.arrays import Floats
+from twin.common.arrays import Floats, Mask
 from twin.common.formatting import figure
 from twin.common.scans import all_below
 from twin.common.settings import FilePath, NonNegative, Number
-from twin.common.timebase import Timebase
-from twin.fatigue import DamageCounter
+from twin.common.timebase import WHOLE, Timebase
+from twin.fatigue.condensing import CondensedCounter, cell_centres, remove_small_cycles
 from twin.fatigue.curves import AnyCurve
+from twin.fatigue.histogram import CycleBins
 from twin.fatigue.mean_stress import AnyMeanStress
+from twin.fatigue.rainflow import Cycles
 from twin.learning.sensor import TrainedSensor
 from twin.life import Life
-from twin.models.base import Alert, Block, HealthModel, SignalName, Snapshot
+from twin.models.base import (
+    Alert,
+    Block,
+    Condensed,
+    HealthModel,
+    Omitted,
+    SignalName,
+    Snapshot,
+    restless_limits,
+)
+from twin.models.damage.earlier_cycles import EarlierCycles
 from twin.models.damage.forecaster import DamageForecaster, DamageSettings
 from twin.models.episodes import Episodes
-from twin.models.gauges import Gauge, RealGauge, VirtualGauge
+from twin.models.gauges import STRESS, Gauge, RealGauge, VirtualGauge, member_column
 from twin.models.signal_monitor import load
+
+_CURVE: TypeAdapter[Any] = TypeAdapter(AnyCurve)
+_MEAN_STRESS: TypeAdapter[Any] = TypeAdapter(AnyMeanStress | None)
 
 
 class StressLifeSettings(DamageSettings):
+    """The table of a `stress-life` model."""
+
     kind: Literal["stress-life"] = "stress-life"
     signal: SignalName | None = None
     sensor: FilePath | None = None
@@ -66,16 +83,38 @@ class StressLifeSettings(DamageSettings):
     def signals(self) -> tuple[str, ...]:
         return tuple(self.trained.card.signals) if self.trained else (str(self.signal),)
 
+    def stuck_limits(self, timebase: Timebase) -> dict[str, float]:
+        signals = tuple(self.trained.card.restless) if self.trained else self.signals
+        return restless_limits(signals, timebase)
+
     @property
-    def restless_signals(self) -> tuple[str, ...]:
-        return tuple(self.trained.card.restless) if self.trained else self.signals
+    def oscillating_signals(self) -> tuple[str, ...]:
+        return () if self.trained else self.signals
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (STRESS,)
+
+    @property
+    def lasting_columns(self) -> int:
+        return 1
 
     @property
     def damage_settings(self) -> dict[str, Any]:
         named = self.model_dump(include={"signal", "scale", "curve", "mean_stress", "gate"})
         return named | {"sensor": self.trained and self.trained.fingerprint}
 
+    def under(self, damage_settings: Mapping[str, Any]) -> Self:
+        earlier = {
+            "curve": _CURVE.validate_python(damage_settings["curve"]),
+            "mean_stress": _MEAN_STRESS.validate_python(damage_settings["mean_stress"]),
+            "gate": damage_settings["gate"],
+            "scale": damage_settings["scale"],
+        }
+        return self.model_copy(update=earlier)
+
     def gauge(self, timebase: Timebase) -> Gauge:
+        """Return the source of the model's stresses."""
         if self.trained:
             return VirtualGauge(self.trained, self.scale, timebase)
         return RealGauge(str(self.signal), self.scale)
@@ -85,7 +124,8 @@ class StressLifeSettings(DamageSettings):
 
 
 class StressLife(HealthModel):
-    """
+    """Counts the cycles of a stress, and adds up their damage by an S-N curve.
+
     >>> settings = StressLifeSettings(
     ...     signal="stress", curve={"kind": "basquin", "coefficient": 900, "exponent": -0.1}
     ... )
@@ -102,28 +142,80 @@ class StressLife(HealthModel):
         self._settings, self._timebase = settings, timebase
         self._strength = settings.mean_stress.envelope().limit if settings.mean_stress else math.inf
         self._forecaster = DamageForecaster(settings, timebase)
+        self._gauge: Gauge
+        self._counters: list[CondensedCounter]
+        self._overloading: Episodes
         self._start_part()
 
-    def update(self, block: Block) -> list[Alert]:
-        stresses = self._gauge.read(block)
-        if stresses is None:
-            return []
-        ages, members, missing, alerts = stresses
-        self._missing += missing
-        if not len(ages):
-            return alerts
-        suspect = self._strength < math.inf and not all_below(members[0], self._strength)
+    def measure(self, block: Block) -> tuple[Block | None, list[Alert]]:
+        rows, missing, alerts = self._gauge.read(block)
+        if missing:
+            self._forecaster.count_missing(missing)
+        return rows, alerts
 
+    def apply(self, rows: Block) -> list[Alert]:
+        """The timeline keeps one member's stress, so from there all members are given that one."""
+        ages, omitted, stress = rows.ages, rows.omitted, rows.signals[STRESS]
+        members = [stress]
+        if len(self._counters) > 1:
+            members = [
+                rows.signals.get(member_column(at), stress) for at in range(len(self._counters))
+            ]
+        ordinary = all_below(stress, self._strength)
+        if not ordinary:
+            valid = np.isfinite(stress) | (omitted is not None and omitted.covered)
+            ages, members = ages[valid], [each[valid] for each in members]
+            self._forecaster.count_missing(len(valid) - len(ages))
+            if omitted:
+                self._forecaster.count_missing(round(omitted.part(~valid).total("missing")))
+                omitted = omitted.part(valid)
+            if not len(ages):
+                return []
+
+        alerts = []
         for piece, ends_step in self._timebase.split(ages, self._forecaster.step):
-            alerts += self._forecaster.observe(ages[piece])
-            for member, counter in enumerate(self._counters):
-                counter.update(members[member][piece])
-            if suspect:
+            alerts += self._forecaster.observe(ages[piece], omitted and omitted.part(piece))
+            for counter, member in zip(self._counters, members, strict=True):
+                counter.update(member if piece is WHOLE else member[piece])
+                if omitted:
+                    counter.add_totals(*(omitted.total(x, piece) for x in ("cycles", "damage")))
+            if not ordinary:
                 alerts += self._find_overloads(ages[piece], members[0][piece])
             if ends_step:
                 damage = self._damage
                 alerts += self._forecaster.close_step(damage, work=damage)
+        if omitted:
+            self._overloads += round(omitted.total("overloads"))
+            self._bin_omitted(omitted)
         return alerts
+
+    def condense(self, rows: Block, begins: Mask, keep: int) -> Condensed:
+        """Keep the open turning points and the largest cycles. The summary is a histogram."""
+        stress, counter = rows.signals[STRESS], self._counters[0]
+        kept, pairs = remove_small_cycles(stress, begins, keep)
+        cycles = Cycles(np.ones((len(pairs), 3)))
+        cycles.rows[:, :2] = stress[pairs]
+        if self._settings.gate:
+            counted = cycles.ranges >= self._settings.gate
+            pairs, cycles = pairs[counted], Cycles(cycles.rows[counted])
+        damage, bins = counter.damage_of(cycles), _bins_of(rows.omitted)
+        bins.add(cycles, damage)
+        totals = {"cycles": np.zeros(len(stress)), "damage": np.zeros(len(stress))}
+        totals["cycles"][pairs[:, 1]] = 1.0
+        totals["damage"][pairs] = damage[:, None] / 2
+        if not all_below(stress, self._strength):
+            totals["overloads"] = np.where(~kept & (np.abs(stress) >= self._strength), 1.0, 0.0)
+        return Condensed(kept, totals, bins.snapshot())
+
+    def carry_over(self, previous: Self, *, same_ages: bool) -> None:
+        """The members of a virtual gauge keep the ratios between their damages."""
+        if same_ages:
+            self._gauge = previous._gauge
+        if len(self._counters) > 1 and (first := previous._counters[0].damage):
+            damage = self._counters[0].damage
+            for counter, earlier in zip(self._counters, previous._counters, strict=True):
+                counter.add_totals(0.0, damage * earlier.damage / first - counter.damage)
+            self._forecaster.correct(self._damage - damage, factor=1.0)
 
     def remaining_life(self, age: float) -> Life | None:
         return self._forecaster.remaining_life(self._damage, age, self._spread)
@@ -140,12 +232,12 @@ class StressLife(HealthModel):
             "gap_damage": self._forecaster.gap_damage(age),
             **({"damage_spread": self._spread} if self._settings.sensor else {}),
             "cycles": self._counters[0].cycles,
-            "missing": self._missing,
+            "missing": self._forecaster.missing,
             "overloads": self._overloads,
         }
 
     def illustrate(self, age: float, horizon: float) -> dict[str, Any]:
-        histogram = self._counters[0].histogram()
+        histogram = self._counters[0].histogram_with(*self._earlier.cycles())
         return {
             "fan": self._forecaster.fan(self._damage, age, horizon),
             "rainflow": {name: array.tolist() for name, array in asdict(histogram).items()},
@@ -159,8 +251,15 @@ class StressLife(HealthModel):
     def caveat(self, age: float) -> str | None:
         return self._gauge.caveat(age)
 
+    def doubt(self, age: float) -> str | None:
+        return self._forecaster.doubt(self._damage, age)
+
+    @property
+    def saw_spike(self) -> bool:
+        return self._forecaster.saw_spike
+
     def renew(self, age: float, late: float) -> None:
-        self._forecaster.renew(self._damage, age, late, freak=self._overloads > 0)
+        self._forecaster.renew(self._damage, late, overloaded=self._overloads > 0)
         self._start_part()
 
     def backdate(self, time: float, damage: float | None) -> None:
@@ -172,9 +271,8 @@ class StressLife(HealthModel):
             "counter": first,
             # Only the first member's rainflow matrix is ever shown.
             **({"members": [each | {"histogram": None} for each in others]} if others else {}),
-            "damage": self._damage,
+            "earlier": self._earlier.rows,
             "ledger": self._forecaster.snapshot(),
-            "missing": self._missing,
             "overloads": self._overloads,
             "last_overload": self._overloading.last,
             **self._gauge.snapshot(),
@@ -185,16 +283,34 @@ class StressLife(HealthModel):
         members = itertools.chain([first], snapshot.get("members", []), itertools.repeat(first))
         for counter, member in zip(self._counters, members, strict=False):
             counter.restore(member | {"histogram": first["histogram"]})
-        self._restored_damage = snapshot["damage"]
+        self._earlier = EarlierCycles(snapshot["earlier"])
         self._forecaster.restore(snapshot["ledger"])
-        self._missing, self._overloads = snapshot["missing"], snapshot["overloads"]
+        self._overloads = snapshot["overloads"]
         self._overloading.last = snapshot["last_overload"]
         self._gauge.restore(snapshot)
 
-    def keep_damage(self) -> None:
+    def keep_damage(self, previous: Self) -> None:
+        self.restore(previous.snapshot())
+        self._earlier = self._earlier.adding(previous._counters[0], previous._settings.scale)
         for counter in self._counters:
-            counter.close_history(self._restored_damage)
-        self._forecaster.forget_duty(self._restored_damage)
+            counter.close_history(previous._damage)
+            counter.clear_histogram()
+        self._forecaster.forget_rate(previous._damage)
+
+    @property
+    def can_recalculate(self) -> bool:
+        return bool(self._earlier.rows)
+
+    def recalculate(self) -> None:
+        before = self._earlier.damage
+        self._earlier = self._earlier.recalculated(self._counters[0], self._settings.scale)
+        after = self._earlier.damage
+        for counter in self._counters:
+            counter.add_totals(0.0, max(after - before, -counter.damage))
+        self._forecaster.correct(after - before, factor=after / before if before else 1.0)
+        if self._overloads and not self._earlier.reach(self._strength):
+            since = self._counters[0].histogram()
+            self._overloads *= bool(since.damage.max() >= 0.5)  # an overload is a whole life
 
     @property
     def _damage(self) -> float:
@@ -214,14 +330,22 @@ class StressLife(HealthModel):
         settings = self._settings
         self._gauge = settings.gauge(self._timebase)
         self._counters = [
-            DamageCounter(settings.curve, mean_stress=settings.mean_stress, gate=settings.gate)
+            CondensedCounter(settings.curve, mean_stress=settings.mean_stress, gate=settings.gate)
             for _ in range(self._gauge.members)
         ]
-        self._missing = self._overloads = 0
+        self._earlier, self._overloads = EarlierCycles([]), 0
         self._overloading = Episodes()
 
+    def _bin_omitted(self, omitted: Omitted) -> None:
+        """Add the omitted cycles to the histogram, in the proportions of all that were omitted."""
+        shape, damage = cell_centres(_bins_of(omitted).histogram())
+        if (cycles := omitted.total("cycles")) and len(damage):
+            shape.rows[:, 2] *= cycles / shape.counts.sum()
+            damage *= omitted.total("damage") / (damage.sum() or 1.0)
+            self._counters[0].add_to_histogram(shape, damage)
+
     def _find_overloads(self, ages: Floats, stress: Floats) -> list[Alert]:
-        """One alert an episode, which ends when a step's time passes without an overload."""
+        """Raise one alert for each episode, which ends after a step without an overload."""
         over = np.flatnonzero(np.abs(stress) >= self._strength)
         self._overloads += len(over)
         return [
@@ -233,3 +357,10 @@ class StressLife(HealthModel):
             )
             for row in over[self._overloading.begun(ages[over], self._timebase.step)]
         ]
+
+
+def _bins_of(omitted: Omitted | None) -> CycleBins:
+    bins = CycleBins()
+    if omitted and omitted.summary:
+        bins.restore(omitted.summary)
+    return bins

@@ -14,6 +14,8 @@ from twin.models.signal_monitor import SignalMonitor, SignalMonitorSettings, loa
 
 
 class WtteSettings(SignalMonitorSettings):
+    """The table of a `wtte` model."""
+
     kind: Literal["wtte"] = "wtte"
 
     @cached_property
@@ -25,6 +27,8 @@ class WtteSettings(SignalMonitorSettings):
 
 
 class Wtte(SignalMonitor[TrainedWtte]):
+    """Advances the networks with each reading, and forecasts from their latest output."""
+
     def indicators(self, age: float) -> Mapping[str, float]:
         horizon = self._trained.card.horizon / self._units
         return {"risk": self._risk(age), "horizon": horizon, **super().indicators(age)}

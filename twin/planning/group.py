@@ -119,7 +119,8 @@ def decide_group(
         else None,
         "saving_rate": rule and rule.saving_rate,
         "remaining_life": summary(
-            k_out_of_n(lives, group.needed(len(lives))) if all_forecast else None
+            k_out_of_n(lives, group.needed(len(lives))) if all_forecast else None,
+            members[first].profile.timebase,
         ),
         "reason": reason,
         "members": {asset: _row(twin) for asset, twin in members.items()},

@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Self
 
 from connectors.samples import Samples
+from connectors.times import SECOND
+from twin.config.profile import Profile
 from twin.models.base import Snapshot
 
 _MOST_WAITING = 10_000
@@ -18,17 +20,27 @@ class Aligner:
 
     def __init__(self, joint: Sequence[str], riders: Sequence[str], tolerance: int) -> None:
         self._queues: dict[str, deque[list[Any]]] = {name: deque() for name in joint}
-        self._riders, self._tolerance = riders, tolerance
+        self._riders, self.tolerance = riders, tolerance
         self.unmatched = 0
         """Values that found no partners. The caller may reset it."""
 
+    @classmethod
+    def of(cls, profile: Profile) -> Self:
+        """Return an aligner for the signals of a profile."""
+        return cls(*profile.joint_signals, round(profile.align_seconds * SECOND))
+
+    def joins(self, samples: Samples) -> bool:
+        """Return whether the samples have all the joint signals."""
+        return self._queues.keys() <= samples.signals.keys()
+
     def passes(self, samples: Samples) -> bool:
-        """Whether there is nothing to join: the rows have all of the joint signals, or none."""
+        """Return whether there is nothing to join: the rows have all joint signals, or none."""
         joint = self._queues.keys()
         whole = not joint or joint <= samples.signals.keys() or joint.isdisjoint(samples.signals)
         return whole or samples.times is None
 
-    def admit(self, samples: Samples) -> Iterator[Samples]:
+    def admit(self, samples: Samples, room: float = _MOST_WAITING) -> Iterator[Samples]:
+        """Take samples, and give the rows that are whole. Up to `room` values of a signal wait."""
         if self.passes(samples):
             yield samples
             return
@@ -43,20 +55,22 @@ class Aligner:
             for name in present:
                 values = {name: data["signals"][name][row], **carried}
                 self._queues[name].append([time, data["cycles"] and data["cycles"][row], values])
-        yield from self._matched()
+        yield from self._matched(room)
 
     def snapshot(self) -> Snapshot:
+        """Return the values that are waiting."""
         return {name: list(queue) for name, queue in self._queues.items() if queue}
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Continue from a snapshot."""
         for name, queue in self._queues.items():
             queue.extend(snapshot.get(name, []))
 
-    def _matched(self) -> Iterator[Samples]:
+    def _matched(self, room: float) -> Iterator[Samples]:
         queues = self._queues.values()
         while all(queues):
             time = max(queue[0][0] for queue in queues)
-            stale = [queue for queue in queues if queue[0][0] < time - self._tolerance]
+            stale = [queue for queue in queues if queue[0][0] < time - self.tolerance]
             heads = [queue.popleft() for queue in stale or queues]
             if stale:
                 self.unmatched += len(stale)
@@ -67,6 +81,6 @@ class Aligner:
                 {"signals": signals, "times": [time], "cycles": None if cycle is None else [cycle]}
             )
         for queue in queues:
-            while len(queue) > _MOST_WAITING:
+            while len(queue) > room:
                 queue.popleft()
                 self.unmatched += 1

@@ -8,7 +8,7 @@ _MOST_ROWS = 100_000
 
 
 def merged(waiting: Samples | None, new: Samples, *, repeats: bool) -> Samples:
-    """In order of time. With `repeats`, a row that is waiting already is not added again."""
+    """Return all the rows in order of time. With `repeats`, one that is waiting is not doubled."""
     if waiting is None:
         return new.in_order()
     if repeats and new.timeline.min() <= waiting.timeline[-1]:
@@ -17,13 +17,13 @@ def merged(waiting: Samples | None, new: Samples, *, repeats: bool) -> Samples:
 
 
 def split(waiting: Samples, before: float) -> tuple[Samples, Samples | None]:
-    """The rows that are to go on now, and those that wait longer."""
+    """Return the rows that are to go on now, and those that wait longer."""
     count = max(int(np.count_nonzero(waiting.timeline < before)), len(waiting) - _MOST_ROWS)
     return waiting[:count], waiting[count:] if count < len(waiting) else None
 
 
 def _rows(samples: Samples) -> np.ndarray:
-    """Each row as one value that can be compared."""
+    """Return each row as one value that can be compared."""
     table = np.column_stack(
         [samples.timeline, *(x.view(np.int64) for x in samples.signals.values())]
     )

@@ -2,34 +2,40 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from twin.common.arrays import Floats
-from twin.common.formatting import duration, figure
+from twin.common.formatting import duration, figure, percent
 from twin.common.settings import Number, Positive
 from twin.common.timebase import Timebase
 from twin.life import Life
 from twin.life.damage import DamageGrowth, damage_life
-from twin.models.base import Alert, ModelSettings, Snapshot
+from twin.models.base import Alert, ModelSettings, Omitted, Snapshot
 from twin.models.damage.gaps import GapDetector
-from twin.models.damage.rate import DamageRateEstimator
+from twin.models.damage.rate import DamageRateEstimator, Moments
 
 _DEFAULT_MEMORY = 100  # steps
 _IMPLAUSIBLE = 3.09  # deviations above the median capacity, which one part in 1,000 survives
-_TRAIL = 48
+_NOTICEABLE = 0.01  # of a life, in one step
+# The shares of the damage that is estimated, and of the samples that are invalid, at which the
+# decision says so. The forecast begins to widen at half of them.
+_MOSTLY_ESTIMATED, _OFTEN_INVALID = 0.5, 0.25
+_WIDEST_DOUBT = 0.3  # the log deviation of a damage that is all estimated
 
 
 class DamageSettings(ModelSettings):
+    """The settings that all models which count damage have in common."""
+
     threshold: Positive = 1.0
     """The median damage at failure."""
     scatter: Annotated[Number, Field(ge=0.001, le=2)] = 0.3
     """The standard deviation of ln(damage at failure)."""
     memory: Positive | None = None
-    """The time in which a past step's say in the forecast halves."""
+    """The time after which a past step has half its weight in the forecast."""
 
 
 @dataclass
@@ -37,21 +43,25 @@ class _Account:
     """What belongs to the part in service, and starts afresh with the next."""
 
     prior_damage: float = 0.0
+    """The damage that a used part was stated to have."""
     gap_damage: float = 0.0
+    """The estimate for the gaps that have ended."""
     unpriced_time: float = 0.0
+    """Service from before a rate was known. Its damage is estimated anew as the rate is learned."""
     step_began: float = 0.0
     step_silence: float = 0.0
     work_before_step: float = 0.0
     warned: bool = False
-    trail: list[list[float]] = field(default_factory=lambda: [[0.0, 0.0]])
-    """Ages with the damage by then, the older the sparser, for a replacement reported late."""
+    samples: int = 0
+    missing: int = 0
 
 
 class DamageForecaster:
-    """Books a model's work step by step, and estimates what went unmeasured.
+    """Follows a model's work step by step, estimates what went unmeasured, and forecasts the rest.
 
     Work is whatever the model counts, and `price` says what damage a unit of it will do (None while
-    that is unknown). By default the work is the damage itself. `counted` is the measured damage.
+    that is unknown). By default the work is the damage itself. An argument named `counted` is the
+    damage that the model has measured on this part.
     """
 
     def __init__(
@@ -62,19 +72,46 @@ class DamageForecaster:
     ) -> None:
         self._settings, self._timebase, self._price = settings, timebase, price
         self._memory = settings.memory / timebase.step if settings.memory else _DEFAULT_MEMORY
+        self._likely_capacity = settings.threshold * math.exp(_IMPLAUSIBLE * settings.scatter)
         self._rate = DamageRateEstimator(self._memory)
         self._gaps = GapDetector()
         self._account = _Account()
+        self._condensed = False  # whether the last rows had samples left out between them
+
+    @property
+    def last_age(self) -> float:
+        """The age at the last measurement."""
+        return self._gaps.last_age
 
     @property
     def step(self) -> int:
+        """The step of the last measurement."""
         return self._timebase.step_at(self._gaps.last_age)
 
-    def observe(self, ages: Floats) -> list[Alert]:
-        """Note that there were measurements at these ages."""
-        alerts = []
-        for end, length in self._gaps.advance(ages, self._timebase):
-            self._account.step_silence += length
+    @property
+    def missing(self) -> int:
+        """How many of the part's samples had no value."""
+        return self._account.missing
+
+    @property
+    def saw_spike(self) -> bool:
+        """Whether the rate includes a step that was far above the working rate."""
+        return self._rate.spiked
+
+    def count_missing(self, count: int) -> None:
+        """Note that so many samples had no value."""
+        self._account.missing += count
+
+    def observe(self, ages: Floats, omitted: Omitted | None = None) -> list[Alert]:
+        """Note that there were measurements at these ages, and any `omitted` between them."""
+        account, alerts = self._account, []
+        account.samples += len(ages)
+        self._condensed = omitted is not None and bool(omitted.covered.any())
+        if omitted:
+            account.samples += round(omitted.total("samples"))
+            account.missing += round(omitted.total("missing"))
+        for end, length in self._gaps.advance(ages, self._timebase, omitted):
+            account.step_silence += length
             if length > self._timebase.step and not self._timebase.silence_is_idle:
                 silence = duration(length, self._timebase.unit)
                 message = f"No data for {silence}; the damage in that time is estimated."
@@ -83,17 +120,17 @@ class DamageForecaster:
 
     def close_step(self, counted: float, work: float) -> list[Alert]:
         """End a step at the last age observed, given the part's totals so far."""
-        account, age = self._account, self._gaps.last_age
-        self._book_duty(age - account.step_began, work)
+        account, age, silence = self._account, self._gaps.last_age, self._account.step_silence
+        before = self._rate.unmeasured
+        assumed = before.rate if before is self._rate.working.moments else 0.0
+        self._learn_rate(age - account.step_began, work)
         account.step_began, account.step_silence = age, 0.0
-        if account.unpriced_time and (growth := self._growth()):
-            account.gap_damage += growth.rate * account.unpriced_time
-            account.unpriced_time = 0.0
-
-        account.trail.append([age, counted + self.gap_damage(age)])
-        if len(account.trail) > _TRAIL:
-            ago = np.log1p((age - np.array([at for at, _ in account.trail])) / self._timebase.step)
-            del account.trail[1 + int((ago[2:] - ago[:-2]).argmax())]
+        if silence and not self._timebase.silence_is_idle:
+            if self._growth(self._rate.current) and (price := self._price()):
+                rate = max(self._rate.current.rate, assumed * (silence > self._timebase.step))
+                account.gap_damage += price.rate * rate * silence
+            else:
+                account.unpriced_time += silence
 
         if account.warned or not (verdict := self.verdict(counted, age)):
             return []
@@ -102,29 +139,43 @@ class DamageForecaster:
         return [Alert("beyond-capacity", age, message)]
 
     def damage(self, counted: float) -> float:
+        """Return the measured damage, with any that a used part was stated to have."""
         return self._account.prior_damage + counted
 
     def gap_damage(self, age: float) -> float:
-        unpriced = self._account.unpriced_time
-        if not self._timebase.silence_is_idle:
-            unpriced += self._account.step_silence + self._gaps.silence(age, self._timebase)
-        price = self._price() if unpriced else None
-        rate = price.rate * self._rate.current.rate if price else 0.0
-        return self._account.gap_damage + rate * unpriced
+        """Return the estimated damage of all the time without data."""
+        account, silence = self._account, self._silence(age)
+        if not (silence or account.unpriced_time) or not (price := self._price()):
+            return account.gap_damage
+        work = self._moments(age).rate * silence + self._rate.working.mean * account.unpriced_time
+        return account.gap_damage + price.rate * work
 
     def verdict(self, counted: float, age: float) -> str | None:
-        """That far out, the lognormal's long tail would promise a longer life the worse it gets."""
+        """Return why the part must go, if its damage is beyond any likely capacity.
+
+        That far out, the lognormal's long tail would promise a longer life the worse it gets.
+        """
         damage = self.damage(counted) + self.gap_damage(age)
-        if damage <= self._settings.threshold * math.exp(_IMPLAUSIBLE * self._settings.scatter):
+        if damage <= self._likely_capacity:
             return None
         return f"the damage of {figure(damage)} is more than 999 parts in 1,000 survive"
 
-    def remaining_life(self, counted: float, age: float, doubt: float = 0.0) -> Life | None:
-        """`doubt` is the log deviation of any error that all counted damage shares."""
-        growth = self._growth()
+    def doubt(self, counted: float, age: float) -> str | None:
+        """Return a clause on how little was measured, if that is so."""
+        estimated, invalid = self._estimated_share(counted, age), self._invalid_share
+        if invalid >= _OFTEN_INVALID:
+            return f"has no value in {percent(invalid)} of its samples"
+        if estimated > _MOSTLY_ESTIMATED:
+            return f"has {percent(estimated)} of its damage estimated and not measured"
+        return None
+
+    def remaining_life(self, counted: float, age: float, spread: float = 0.0) -> Life | None:
+        """Return the forecast. `spread` is the log deviation of an error in all counted damage."""
+        growth = self._growth(self._moments(age))
         if growth is None:
             return None
-        estimated, scatter = self.gap_damage(age), math.hypot(self._settings.scatter, doubt)
+        estimated = self.gap_damage(age)
+        scatter = math.hypot(self._settings.scatter, spread, self._widening(counted, age))
         damage = self.damage(counted) + estimated
         if estimated > 0 and growth.rate > 0:
             # Doubt about the damage so far acts as more scatter in the capacity.
@@ -137,7 +188,8 @@ class DamageForecaster:
         return damage_life(damage, growth, threshold=self._settings.threshold, scatter=scatter)
 
     def new_life(self) -> Life | None:
-        growth, settings = self._growth(), self._settings
+        """Return the life of a new part at the present rate."""
+        growth, settings = self._growth(self._rate.current), self._settings
         if growth is None:
             return None
         return damage_life(
@@ -145,11 +197,12 @@ class DamageForecaster:
         )
 
     def used(self, counted: float, age: float) -> float:
+        """Return the damage, measured and estimated, as a share of the median capacity."""
         return (self.damage(counted) + self.gap_damage(age)) / self._settings.threshold
 
     def fan(self, counted: float, age: float, horizon: float) -> dict[str, list[float]]:
-        """The 5%, 50% and 95% points of the capacity, and of the damage at ages to come."""
-        scores, growth = np.array([-1.645, 0, 1.645]), self._growth()
+        """Return the 5%, 50% and 95% points of the capacity, and of the damage at ages to come."""
+        scores, growth = np.array([-1.645, 0, 1.645]), self._growth(self._moments(age))
         capacity = self._settings.threshold * np.exp(self._settings.scatter * scores)
         if growth is None or not horizon:
             return {"capacity": capacity.tolist()}
@@ -167,63 +220,112 @@ class DamageForecaster:
             **dict(zip(("ages", "p05", "p50", "p95"), columns, strict=True)),
         }
 
-    def renew(self, counted: float, age: float, late: float, *, freak: bool = False) -> None:
-        """After a `freak` load, or damage that no part survives, the duty is learned afresh."""
-        total = counted + self.gap_damage(age)
-        ages, damages = np.array([*self._account.trail, [age, total]]).T
-        inherited = max(total - float(np.interp(age - late, ages, damages)), 0.0) if late else 0.0
-        if freak or self.verdict(counted, age):
-            self._rate = DamageRateEstimator(self._memory)
-        self._account = _Account(gap_damage=inherited, step_began=late)
-        self._account.trail.append([late, inherited])
-        self._gaps = replace(self._gaps, last_age=late)
+    def renew(self, counted: float, late: float, *, overloaded: bool = False) -> None:
+        """Begin a new part. A load that no part survives is taken out of the rate."""
+        if overloaded or counted > self._likely_capacity:
+            if self._rate.spiked:
+                self._rate.drop_spikes()
+            else:
+                self._rate = DamageRateEstimator(self._memory)
+        self._account = _Account(unpriced_time=late, step_began=late)
+        self._gaps.last_age = late
 
-    def forget_duty(self, work: float) -> None:
-        """The rate that was learned no longer holds."""
+    def forget_rate(self, work: float) -> None:
+        """Fix the estimated damage as it is, and learn the rate afresh."""
         account, age = self._account, self._gaps.last_age
-        account.gap_damage, account.unpriced_time = self.gap_damage(age), 0.0
+        if self._growth(self._rate.current):
+            account.gap_damage, account.unpriced_time = self.gap_damage(age), 0.0
         account.step_began, account.step_silence, account.work_before_step = age, 0.0, work
         self._rate = DamageRateEstimator(self._memory)
 
+    def correct(self, change: float, factor: float) -> None:
+        """Note a `change` of the measured damage, and multiply the estimate by a `factor`."""
+        self._account.work_before_step += change
+        self._account.gap_damage *= factor
+        self._account.warned = False
+
     def backdate(self, time: float, damage: float | None) -> None:
+        """Add service before the first sample.
+
+        A stated damage is also how a spike is disowned, so it takes spikes out of the rate.
+        """
         account = self._account
         self._gaps.last_age += time
         account.step_began += time
-        account.trail = [[age + time, total] for age, total in account.trail]
         if damage is None:
             account.unpriced_time += time
         else:
             account.prior_damage += damage
+            self._rate.drop_spikes()
 
     def snapshot(self) -> Snapshot:
+        """Return the whole state as plain data."""
         return {
             "duty": self._rate.snapshot(),
             "cadence": vars(self._gaps).copy(),
-            "account": vars(self._account) | {"trail": [*self._account.trail]},
+            "account": vars(self._account).copy(),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Continue from a snapshot."""
         self._rate.restore(snapshot["duty"])
         self._gaps = GapDetector(**snapshot["cadence"])
-        self._account = _Account(**snapshot["account"] | {"trail": [*snapshot["account"]["trail"]]})
+        self._account = _Account(**snapshot["account"])
 
-    def _book_duty(self, elapsed: float, work: float) -> None:
+    def _silence(self, age: float) -> float:
+        """Return the time without data in the step that is still open."""
+        if self._timebase.silence_is_idle:
+            return 0.0
+        return self._account.step_silence + self._gaps.silence(age, self._timebase)
+
+    def _moments(self, age: float) -> Moments:
+        long = self._silence(age) > self._timebase.step
+        return self._rate.unmeasured if long else self._rate.current
+
+    def _estimated_share(self, counted: float, age: float) -> float:
+        """An unknown past may be estimated far too low, so its share of the age counts too."""
+        if not (estimated := self.gap_damage(age)):
+            return 0.0
+        unknown_past = self._account.unpriced_time / age if age else 0.0
+        return max(estimated / (estimated + self.damage(counted)), min(unknown_past, 1.0))
+
+    @property
+    def _invalid_share(self) -> float:
+        account = self._account
+        return account.missing / (account.missing + account.samples or 1)
+
+    def _widening(self, counted: float, age: float) -> float:
+        """Return the log deviation that allows for a damage which was poorly measured."""
+        excess = max(
+            self._estimated_share(counted, age) / _MOSTLY_ESTIMATED,
+            self._invalid_share / _OFTEN_INVALID,
+        )
+        return _WIDEST_DOUBT * min(max(excess - 0.5, 0.0) / 1.5, 1.0)
+
+    def _learn_rate(self, elapsed: float, work: float) -> None:
         account, step = self._account, self._timebase.step
         measured, idle = elapsed - account.step_silence, 0.0
         if self._timebase.silence_is_idle:
             # Rest is part of the duty, but one long stop must not erase all memory of work.
             measured = min(elapsed, max(step, measured))
             idle = min((elapsed - measured) / step, self._memory)
-        else:
-            account.unpriced_time += account.step_silence
-        if measured > 1e-9 * step:
-            self._rate.add(max(work - account.work_before_step, 0) / measured, measured / step)
+        if measured > 1e-6 * step:
+            # The timeline keeps only the total of old steps, so they are taken to be alike.
+            steps = round(max(min(measured / step, self._memory), 1)) if self._condensed else 1
+            done = max(work - account.work_before_step, 0)
+            spike = self._rate.is_far_above(done / measured) and self._is_noticeable(done)
+            for _ in range(steps):
+                self._rate.add(done / measured, measured / step / steps, spike=spike)
             account.work_before_step = work
         for _ in range(round(idle)):
             self._rate.add(0.0, 1.0)
 
-    def _growth(self) -> DamageGrowth | None:
-        work = self._rate.current.growth(self._timebase.step)
+    def _is_noticeable(self, work: float) -> bool:
+        price = self._price()
+        return price is not None and work * price.rate >= _NOTICEABLE * self._settings.threshold
+
+    def _growth(self, moments: Moments) -> DamageGrowth | None:
+        work = moments.growth(self._timebase.step)
         price = self._price() if work else None
         if work is None or price is None:
             return None

@@ -7,14 +7,16 @@ from numba import njit
 
 from twin.common.arrays import Floats
 from twin.common.timebase import SECONDS, Timebase
+from twin.models.base import Omitted
 
 _UNUSUAL = 10  # times the usual interval
 _REMEMBERED = 16  # intervals
+_NONE = np.empty(0)
 
 
 @dataclass
 class GapDetector:
-    """A sensor's usual interval, learned as it reports.
+    """Finds the gaps in a sensor's samples, and learns its usual interval as it reports.
 
     Unless the profile sets `max_gap`, a gap is an interval that is longer than both a second and
     ten usual ones, or any skipped cycle. A sensor that reports in short bursts therefore has its
@@ -25,25 +27,36 @@ class GapDetector:
     usual: float = 0.0
     seen: int = 0
 
-    def advance(self, ages: Floats, timebase: Timebase) -> list[list[float]]:
-        """Take the ages of the next samples. Returns a row for each gap: its end and its length."""
-        gaps = np.empty((len(ages), 2))
+    def advance(
+        self, ages: Floats, timebase: Timebase, omitted: Omitted | None = None
+    ) -> list[list[float]]:
+        """Take the ages of the next samples, and return the end and the length of each gap."""
+        gaps, shares, silences = np.empty((len(ages), 2)), _NONE, _NONE
+        if omitted:
+            shares = omitted.covered / (1.0 + omitted.totals.get("samples", 0.0))
+            silences = omitted.totals.get("silence", np.zeros(len(ages)))
+        state = self.last_age, self.usual, self.seen
         found, self.usual, self.seen = _find_gaps(
-            ages, gaps, self.last_age, self.usual, self.seen, *_limits(timebase)
+            ages, shares, silences, gaps, *state, *_limits(timebase)
         )
         self.last_age = ages.item(-1)
         return gaps[:found].tolist() if found else []
 
     def silence(self, age: float, timebase: Timebase) -> float:
-        """The length of the gap that a sample at `age` would end, or zero."""
+        """Return the length of the gap that a sample at `age` would end, or zero."""
         interval = age - self.last_age
-        if interval <= _longest_normal(self.usual, self.seen, *_limits(timebase)):
+        if interval <= 0 or interval <= _longest_normal(self.usual, self.seen, *_limits(timebase)):
             return 0.0
         return interval - self.usual
 
 
+def longest_normal_interval(usual: float, timebase: Timebase) -> float:
+    """Return the longest interval that is no gap, for a sensor with that usual interval."""
+    return _longest_normal(usual, int(usual > 0), *_limits(timebase))
+
+
 def _limits(timebase: Timebase) -> tuple[float, float, float]:
-    """The longest normal interval: at least, in usual intervals, and before any is known."""
+    """Return the longest normal interval: at least, in usual intervals, and before any is known."""
     if timebase.max_gap or timebase.by_cycle:
         limit = float(timebase.max_gap or 1) * (1 + 1e-6)  # ages carry rounding
         return limit, 0.0, limit
@@ -58,6 +71,8 @@ def _longest_normal(usual: float, seen: int, least: float, factor: float, first:
 @njit(cache=True)
 def _find_gaps(
     ages: Floats,
+    shares: Floats,
+    silences: Floats,
     gaps: Floats,
     last: float,
     usual: float,
@@ -66,15 +81,22 @@ def _find_gaps(
     factor: float,
     first: float,
 ) -> tuple[int, float, int]:
+    """Where samples were left out before a row, `shares` has one over their number, and else 0."""
     found = 0
-    for age in ages:
+    for row, age in enumerate(ages):
         interval, last = age - last, age
-        if interval <= 0:
-            continue
-        limit = _longest_normal(usual, seen, least, factor, first)
-        if interval > limit:
-            gaps[found, 0], gaps[found, 1] = age, interval - usual
-            found += 1
-        seen = min(seen + 1, _REMEMBERED)
-        usual += (min(interval, limit) - usual) / seen
+        if len(shares) and shares[row]:
+            if silences[row]:
+                gaps[found, 0], gaps[found, 1] = age, silences[row]
+                found += 1
+            if shares[row] < 1 and interval > 1.001 * silences[row]:
+                seen = min(seen + 1, _REMEMBERED)
+                usual += ((interval - silences[row]) * shares[row] - usual) / seen
+        elif interval > 0:
+            limit = _longest_normal(usual, seen, least, factor, first)
+            if interval > limit:
+                gaps[found, 0], gaps[found, 1] = age, interval - usual
+                found += 1
+            seen = min(seen + 1, _REMEMBERED)
+            usual += (min(interval, limit) - usual) / seen
     return found, usual, seen

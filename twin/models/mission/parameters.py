@@ -16,6 +16,13 @@ from twin.surrogates.simulator import SimulatorSettings
 
 _LARGEST_INPUT = 1e100
 
+DAMAGE, UNSURE = "(damage)", "(unsure)"
+"""The columns of a row besides the inputs. The first is the damage of one mission.
+
+The second is the number of missions that the row stands for. It is positive while their damage is
+provisional, and negative once the surrogate is sure of it.
+"""
+
 
 class MissionParameters(DamageSettings):
     """The settings of a model that gets each mission's damage from a surrogate of a simulator."""
@@ -67,6 +74,14 @@ class MissionParameters(DamageSettings):
     def optional_signals(self) -> tuple[str, ...]:
         """The measured result, which a sample may leave out."""
         return (self.measured,) if self.measured else ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return DAMAGE, UNSURE, *self.inputs
+
+    @property
+    def lasting_columns(self) -> int:
+        return 2
 
     @property
     def damage_settings(self) -> dict[str, Any]:

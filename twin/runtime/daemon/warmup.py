@@ -8,16 +8,17 @@ import threading
 import numpy as np
 from numba.core import event
 
-from twin.asset.sensors import find_stuck
-from twin.common.scans import all_below
-from twin.common.timebase import Timebase
-from twin.config import Config
+from connectors.samples import Samples
+from connectors.times import SECOND
+from twin.asset.twin import AssetTwin
+from twin.config import Config, Profile
 from twin.fatigue import Basquin
 from twin.life import GammaWear
 from twin.models.base import Block
 from twin.models.stress_life import StressLifeSettings
-from twin.policies import GroupTerms, Unit, age_replacement
+from twin.policies import GroupTerms, Unit
 from twin.policies.groups.planning import GroupSimulator
+from twin.policies.replacement import AgeReplacement
 
 _AGES = np.arange(32.0)
 
@@ -44,15 +45,20 @@ def warm_up(config: Config) -> None:
 
 
 def _use_common_loops() -> None:
-    settings = StressLifeSettings(signal="stress", curve=Basquin(coefficient=900, exponent=-0.1))
-    model, ages = settings.build(Timebase("s", step=4)), _AGES
-    model.update(Block(ages, {"stress": 100 * np.sin(2 * ages)}))
-    life = model.remaining_life(ages[-1] + 100)
-    assert life is not None
-    life.quantile(0.5)
-    age_replacement(life, 1, 2)
-    all_below(ages, 1.0)
-    find_stuck(ages.copy(), ages, 1.0, 0.0, 0, 0.0, 0.0)
+    """Take a twin through some steps, a gap and its backlog, with enough samples to condense."""
+    curve = Basquin(coefficient=900, exponent=-0.1)
+    profile = Profile(
+        assets=["warm-up"],
+        time_unit="s",
+        step=500,
+        models={"fatigue": StressLifeSettings(signal="stress", curve=curve)},
+        policy=AgeReplacement(preventive_cost=1, failure_cost=2),
+    )
+    seconds = np.arange(3000)
+    samples = Samples({"stress": 100 * np.sin(2 * seconds)}, seconds * SECOND)
+    twin = AssetTwin("warm-up", "warm-up", profile)
+    twin.apply_samples([samples[:2000], samples[2500:], samples[2000:2500]])
+    twin.finish()
 
 
 class _NotCachedError(BaseException):

@@ -76,9 +76,7 @@ class TwinFactory:
     def new_twin(self, asset: str) -> AssetTwin:
         """Create a twin with no history, or raise a RefusalError if no profile lists the asset."""
         name = self._config.profile_of(asset)
-        shared = {
-            each.model: each.surrogate.build() for each in self._slots if each.profile == name
-        }
+        shared = {each.model: each.surrogate.build for each in self._slots if each.profile == name}
         return AssetTwin(asset, name, self._config.profiles[name], shared)
 
     def snapshots(self) -> dict[str, Snapshot]:

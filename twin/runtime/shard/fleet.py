@@ -210,7 +210,7 @@ class Fleet:
                 raise RefusalError(_RETAINED.format("event", "an id or a time"))
             return twin.apply_event(event, entry.arrival)
 
-        before = twin.lifecycle.part.samples
+        before = twin.applied
         if entry.channel == "tick":
             outputs = twin.apply_tick(entry.arrival)
         else:
@@ -218,8 +218,9 @@ class Fleet:
             if entry.retained and any(run.times is None for run in runs):
                 raise RefusalError(_RETAINED.format("sample", "a time"))
             outputs = twin.apply_samples(runs, entry.arrival)
-            self.last_sample = twin.lifecycle.time
-        self._metrics.totals["samples"] += twin.lifecycle.part.samples - before
+            last = twin.lifecycle.time
+            self.last_sample = last and twin.timeline.clock.reported(last)
+        self._metrics.totals["samples"] += twin.applied - before
         self._summary.note_arrival(twin)
         return outputs
 

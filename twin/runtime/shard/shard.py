@@ -185,7 +185,7 @@ class Shard:
             twin.restore(from_json(saved.snapshot))
             self.fleet.add(twin, from_json(saved.last_state or "null"))
             self.fleet.applied[saved.asset] = saved.applied
-            if twin.lifecycle.restored_under_other_settings:
+            if twin.settings_changed:
                 self.fleet.changed.add(saved.asset)
 
     def _recover(self) -> None:

@@ -1,4 +1,4 @@
-"""Letting each sample through once, in order."""
+"""Letting each sample through once, in order, and setting apart those that are late."""
 
 import hashlib
 from array import array
@@ -8,7 +8,7 @@ import numpy as np
 
 from connectors.samples import Samples
 from connectors.times import EARLIEST
-from twin.common.arrays import Integers
+from twin.common.arrays import Integers, Mask
 from twin.models.base import Snapshot
 
 _REMEMBERED = 256  # messages that share one timestamp
@@ -20,16 +20,20 @@ class _Mark:
 
     time: int | None = None
     digests: list[str] = field(default_factory=list)
-    """Of what each message held at exactly `time`: a coarse clock gives many samples one time."""
+    """A digest of each message's rows at exactly `time`, which a coarse clock gives to many."""
     cycle: int | None = None
-    """As the source numbered it."""
+    """The last cycle, as the source numbered it."""
     cycle_offset: int = 0
     """Added to the source's numbers, so that ours go on rising when those start afresh."""
-    renewed: bool = False
-    """Whether the part has been renewed since."""
+    restarted: int | None = None
+    """The time at which they last started afresh."""
+    renewed_after: int | None = None
+    """The asset's last cycle, if the part has been renewed since this signal's last."""
+    counted: bool = False
+    """Whether the source gives no numbers, so that its rows are counted."""
 
 
-class Marks:
+class Deduplicator:
     """Drops what was applied before, and stamps samples that came without a time or a number.
 
     Each signal keeps its own place, so that sensors need not publish in step with each other.
@@ -39,36 +43,58 @@ class Marks:
         self._by_cycle = by_cycle
         self._marks: dict[str, _Mark] = {}
 
-    def admit(self, samples: Samples, arrival: int | None, installed: int | None) -> Samples:
-        """The rows that are new, and not from before the part was `installed`.
+    def admit(
+        self, samples: Samples, stamp: int | None, *, may_repeat: bool
+    ) -> tuple[Samples, Samples | None]:
+        """Return the rows that are next in order, and any that come before the signals' last.
 
-        Rows from a file have no `arrival`. Nothing delivers them twice, so there equal rows at one
-        time are all kept.
+        Rows without a time get one from `stamp` on. Nothing delivers the rows of a file twice, so
+        without `may_repeat`, equal rows at one time are all kept.
         """
         marks = [self._marks.setdefault(name, _Mark()) for name in samples.signals]
         mark = max(marks, key=lambda each: (_latest([each.time, EARLIEST]), each.cycle or 0))
-        timed = samples.times is not None
+        timed, late = samples.times is not None, None
         if timed:
-            samples = _in_order(samples, _latest([mark.time, installed]))
-            if arrival is not None:
+            samples, late = _split(samples, _is_in_order(samples.timeline, mark.time))
+            if may_repeat:
                 samples = _without_repeat(samples, mark)
-        elif arrival is not None:
-            samples = replace(samples, times=_stamps(samples, arrival, mark.time, installed))
+        elif stamp is not None:
+            samples = replace(samples, times=_stamps(samples, stamp, mark.time))
 
         offset = mark.cycle_offset
         if samples.cycles is not None and len(samples):
-            samples, offset = _by_number(samples, mark, timed=timed)
+            rising, offset = _by_number(samples, mark, timed=timed)
+            samples, behind = _split(samples, rising)
+            late = late or (behind if offset == mark.cycle_offset else None)
         if not len(samples):
-            return samples
+            return samples, late
         _advance(marks, samples)
         if samples.cycles is None:
-            return samples
+            return samples, late
         for each in marks:
-            each.cycle, each.cycle_offset, each.renewed = int(samples.cycles[-1]), offset, False
-        return replace(samples, cycles=samples.cycles + offset)
+            if offset != each.cycle_offset and samples.times is not None:
+                each.restarted = samples.timeline.item(0)
+            each.cycle, each.cycle_offset = int(samples.cycles[-1]), offset
+            each.renewed_after, each.counted = None, False
+        return replace(samples, cycles=samples.cycles + offset), late
+
+    def renumbered(self, late: Samples) -> Samples:
+        """Return late rows with the asset's cycle numbers, without those that cannot have any."""
+        marks = [self._marks.get(name, _Mark()) for name in late.signals]
+        mark = max(marks, key=lambda each: each.cycle or 0)
+        if late.cycles is None:
+            return late
+        known = late.cycles <= (mark.cycle or 0)
+        if mark.restarted is not None and late.times is not None:
+            known &= late.times >= mark.restarted
+        return replace(late, cycles=late.cycles + mark.cycle_offset)[known]
+
+    def is_numbered(self, samples: Samples) -> bool:
+        """Return whether the cycles of admitted samples were numbered by their source."""
+        return self._by_cycle and not self._marks[next(iter(samples.signals))].counted
 
     def all_before(self, samples: Samples, time: int) -> bool:
-        """Whether each of the signals has been heard, and last before that time."""
+        """Return whether each of the signals has been heard, and last before that time."""
         for name in samples.signals:
             mark = self._marks.get(name)
             if mark is None or mark.time is None or mark.time >= time:
@@ -82,13 +108,6 @@ class Marks:
             mark = self._marks[name]
             mark.time, mark.digests = time, [digest]
 
-    def precede(self, samples: Samples, time: int) -> bool:
-        """Whether rows that are no repeats are from before `time`."""
-        if samples.times is None or samples.times[0] >= time:
-            return False
-        reached = _latest([self._marks.get(name, _Mark()).time for name in samples.signals])
-        return reached is None or bool(np.any((samples.times > reached) & (samples.times < time)))
-
     def numbered(self, samples: Samples) -> Samples:
         """Where age is in cycles and the source does not number them, each row is the next."""
         if samples.cycles is not None or not self._by_cycle:
@@ -96,27 +115,26 @@ class Marks:
         marks = [self._marks.setdefault(name, _Mark()) for name in samples.signals]
         last = max((each.cycle or 0) + each.cycle_offset for each in marks)
         for each in marks:
-            each.cycle, each.cycle_offset, each.renewed = last + len(samples), 0, False
+            each.cycle, each.cycle_offset = last + len(samples), 0
+            each.renewed_after, each.counted = None, True
         return replace(samples, cycles=last + 1 + np.arange(len(samples)))
 
-    def shift(self, amount: int) -> None:
+    def expect_restart(self, last_cycle: int | None) -> None:
+        """Allow the cycles after that one of the asset's to be numbered afresh. None forbids it."""
         for mark in self._marks.values():
-            mark.time = None if mark.time is None else mark.time + amount
-
-    def expect_restart(self, renewed: bool) -> None:
-        """Whether a new part's cycles may now be numbered afresh."""
-        for mark in self._marks.values():
-            mark.renewed = renewed
+            mark.renewed_after = last_cycle
 
     def snapshot(self) -> Snapshot:
+        """Return the whole state as plain data."""
         return {name: vars(mark).copy() for name, mark in self._marks.items()}
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Continue from a snapshot."""
         self._marks = {name: _Mark(**mark) for name, mark in snapshot.items()}
 
 
-def _by_number(samples: Samples, mark: _Mark, *, timed: bool) -> tuple[Samples, int]:
-    """Without the rows whose cycle was counted before, and the offset for the rest.
+def _by_number(samples: Samples, mark: _Mark, *, timed: bool) -> tuple[Mask, int]:
+    """Return the rows whose cycle is higher than all before, and the offset for their numbers.
 
     A number back in the first half starts the count afresh, if a later time or a renewal shows that
     it is no repeat.
@@ -125,38 +143,40 @@ def _by_number(samples: Samples, mark: _Mark, *, timed: bool) -> tuple[Samples, 
     assert cycles is not None
     if last is not None and cycles[0] <= (last + 1) // 2:
         later = timed and samples.times is not None and samples.times[0] > (mark.time or 0)
-        if mark.renewed and (later or _digest(samples, slice(-1, None)) not in mark.digests):
-            last, offset = None, 0
+        other = later or _digest(samples, slice(-1, None)) not in mark.digests
+        if mark.renewed_after is not None and other:
+            last, offset = None, mark.renewed_after + int(cycles[0] == 0)
         elif later and cycles[0] < last:
             offset += last + 1 - int(cycles[0])
             last = None
     before = np.append(-1 if last is None else last, cycles[:-1])
-    return samples[cycles > np.maximum.accumulate(before)], offset
+    return cycles > np.maximum.accumulate(before), offset
 
 
 def _latest(places: list[int | None]) -> int | None:
     return max((place for place in places if place is not None), default=None)
 
 
-def _stamps(samples: Samples, arrival: int, last: int | None, installed: int | None) -> Integers:
-    """Times from the arrival on, but always after what came before."""
+def _stamps(samples: Samples, stamp: int, last: int | None) -> Integers:
+    """Return times from `stamp` on, but always after what came before."""
     interval = max(samples.interval, 1.0)
-    first = _latest([arrival, installed, None if last is None else last + round(interval)])
+    first = _latest([stamp, None if last is None else last + round(interval)])
     stamps: Integers = np.rint(np.arange(len(samples)) * interval).astype(np.int64) + first
     return stamps
 
 
-def _in_order(samples: Samples, earliest: int | None) -> Samples:
-    """Without the rows that are earlier than `earliest`, or than a row before them."""
-    times = samples.times
-    assert times is not None
+def _is_in_order(times: Integers, earliest: int | None) -> Mask:
+    """Mark the rows that are not earlier than `earliest`, or than a row before them."""
     reached = np.maximum.accumulate(times)
-    keep = times >= (reached if earliest is None else np.maximum(reached, earliest))
-    return samples if keep.all() else samples[keep]
+    return times >= (reached if earliest is None else np.maximum(reached, earliest))
+
+
+def _split(samples: Samples, first: Mask) -> tuple[Samples, Samples | None]:
+    return (samples, None) if first.all() else (samples[first], samples[~first])
 
 
 def _without_repeat(samples: Samples, mark: _Mark) -> Samples:
-    """Without the rows at the mark's own time, if a message has brought just those before."""
+    """Drop the rows at the mark's own time, if an earlier message had just those rows."""
     times = samples.times
     assert times is not None
     if len(times) and times[0] == mark.time:

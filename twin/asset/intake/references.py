@@ -14,15 +14,17 @@ _ROUNDING = 1e-4  # a repeat may have been kept with fewer digits
 
 
 @dataclass
-class Landmarks:
+class ReferenceSamples:
+    """Up to 80 samples of a source. The recent ones are dense, and older ones sparser."""
+
     rows: list[list[float]] = field(default_factory=list)
-    """Time, value, and how far back from it a repeat can have no other row."""
+    """For each: its time, its value, and how long before it the source had no other sample."""
     interval: int = 0
     coarse: bool = False
     """Whether messages share times, so that another value at one proves nothing."""
 
     def keep(self, piece: Samples, newest: int | None) -> None:
-        """`newest` is the last time before the piece."""
+        """Keep the last row of a piece. `newest` is the last time before the piece."""
         times, values = piece.timeline, next(iter(piece.signals.values()))
         first, last = times.item(0), times.item(-1)
         if self.rows and self.rows[-1][0] == first:
@@ -32,25 +34,32 @@ class Landmarks:
         before = times.item(times.searchsorted(last) - 1) if first < last else newest or last
         gap = last - before > 1.5 * self.interval > 0  # which late data may yet fill
         self.interval = last - before
-        reach = 0 if gap else self.interval - min(_NEAR, self.interval // 10 + 1)
+        reach = 0 if gap else _reach(self.interval)
         for row in (-1,) if self.rows or len(times) == 1 else (0, -1):
             if abs(value := values.item(row)) < np.inf:
                 self.rows.append([times.item(row), value, reach])
         if len(self.rows) >= _MOST:
             self._thin()
 
-    def compare(self, piece: Samples) -> dict[int, bool]:
-        """For the time of each landmark that the piece reaches, whether it has that very row."""
+    def compare(self, piece: Samples, interval: int | None) -> dict[int, bool]:
+        """Return, by time, whether the piece has each reference sample that it comes up to.
+
+        `interval` is the time from the piece before it. The piece comes up to a reference sample
+        only if its next row would come after that one.
+        """
         times, values = piece.timeline, next(iter(piece.signals.values()))
         first, last, found = int(times[0]), int(times[-1]), {}
+        interval = int(times[-1] - times[-2]) if len(times) > 1 else interval
+        farthest = _reach(interval) if interval else math.inf
         for time, value, reach in self.rows:
-            if first <= time <= last + reach:
+            if first <= time <= last + min(reach, farthest):
                 near = values[np.abs(times - time) <= _NEAR]
                 if (agrees := _agree(near, value)) or not (self.coarse and len(near)):
                     found[int(time)] = agrees
         return found
 
     def all_after(self, time: int) -> bool:
+        """Return whether the source's first sample came after that time."""
         return not self.rows or time < self.rows[0][0]
 
     def _thin(self) -> None:
@@ -60,6 +69,10 @@ class Landmarks:
         for row in self.rows[:-_RECENT]:
             firsts.setdefault(int(math.sqrt(max((newest - row[0]) / span, 0)) * _ERAS), row)
         self.rows[:-_RECENT] = firsts.values()
+
+
+def _reach(interval: int) -> int:
+    return interval - min(_NEAR, interval // 10 + 1)
 
 
 def _agree(values: Floats, value: float) -> bool:

@@ -1,0 +1,82 @@
+"""What has been decided for each of an asset's recent parts."""
+
+from dataclasses import dataclass
+
+from twin.asset.decision import Decision
+from twin.models.base import Snapshot
+
+_LIVES = 50
+
+
+@dataclass
+class LifeDecisions:
+    """The decisions of one life. They are facts, which no correction of the past changes."""
+
+    step: int = -1
+    """The step of the latest decision."""
+    revision: int = 0
+    """How many decisions events or silence have added within that step."""
+    count: int = 0
+    due: float | None = None
+    """The age at which to replace, once that has been decided."""
+    in_silence: bool = False
+    """Whether that was decided while the sensors were silent."""
+    reopened: bool = False
+    """Whether its grounds have changed, so that the next decision must confirm it."""
+
+    @property
+    def standing(self) -> float | None:
+        """The age at which to replace, if the next decision is bound by that."""
+        return None if self.reopened else self.due
+
+    def time_until(self, decision: Decision, age: float) -> float:
+        """Return the time until the replacement, which is negative once it is overdue."""
+        if self.due is None or (self.reopened and decision.replace_in > 0):
+            return decision.replace_in
+        return min(decision.replace_in, self.due - age)
+
+    def add(self, decision: Decision, step: int, age: float, *, in_silence: bool) -> None:
+        """Record a decision. One that confirms an earlier `replace` keeps the earlier date."""
+        self.step, self.revision = step, self.revision + 1 if step == self.step else 0
+        self.count += 1
+        if decision.action != "replace":
+            self.due = None
+        elif self.due is None or (self.reopened and decision.replace_in > 0):
+            self.due, self.in_silence = age + decision.replace_in, in_silence
+        else:
+            self.due = min(self.due, age + decision.replace_in)
+            self.in_silence &= in_silence or not self.reopened
+        self.reopened = False
+
+
+class DecisionLog:
+    """Keeps the decisions of the last lives, since an undo may bring any of them back."""
+
+    def __init__(self) -> None:
+        self._lives: dict[int, LifeDecisions] = {}
+
+    def __getitem__(self, life: int) -> LifeDecisions:
+        return self._lives.get(life) or LifeDecisions()
+
+    def open(self, life: int) -> LifeDecisions:
+        """Return the decisions of a life, in order to add one."""
+        if life not in self._lives:
+            if len(self._lives) == _LIVES:
+                del self._lives[next(iter(self._lives))]
+            self._lives[life] = LifeDecisions()
+        return self._lives[life]
+
+    def reopen(self) -> None:
+        """Have every standing `replace` decided afresh."""
+        for each in self._lives.values():
+            each.reopened = each.due is not None
+
+    def snapshot(self) -> list[Snapshot]:
+        """Return the whole state as plain data."""
+        return [{"life": life, **vars(each)} for life, each in self._lives.items()]
+
+    def restore(self, snapshot: list[Snapshot]) -> None:
+        """Continue from a snapshot."""
+        for each in map(dict, snapshot):
+            life = each.pop("life")
+            self._lives[life] = LifeDecisions(**each)

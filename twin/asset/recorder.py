@@ -1,0 +1,151 @@
+"""Putting an asset's samples on its timeline: in order, before an event, or late."""
+
+import math
+from collections.abc import Iterator
+
+from connectors.samples import Samples
+from connectors.times import SECOND
+from twin.asset.alerts import Alerts
+from twin.asset.intake import backlog
+from twin.asset.intake.items import Notice
+from twin.asset.intake.pipeline import Intake
+from twin.asset.outputs import Output
+from twin.asset.sensors import SensorFaultDetector
+from twin.asset.timeline.timeline import Timeline
+from twin.common.timebase import WHOLE
+from twin.config.profile import Profile
+from twin.models.base import Alert, Block
+
+# Deriving the state takes as long as hundreds of messages. So it waits for a pause in the late
+# samples, but no longer than this.
+_PAUSE, _LONGEST_WAIT = SECOND // 4, 10 * SECOND
+
+
+class Recorder:
+    """Screens samples for sensor faults, records them, and raises the alerts that they give."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        timeline: Timeline,
+        intake: Intake,
+        sensors: SensorFaultDetector,
+        alerts: Alerts,
+    ) -> None:
+        self._timebase, self._timeline, self._intake = profile.timebase, timeline, intake
+        self._sensors, self._alerts = sensors, alerts
+        self.applied = self.dropped = 0
+        """Counts of samples for the daemon's metrics. They are no part of the state."""
+        self.correct_at: list[int] | None = None
+        """When to derive the state again: if nothing more arrives, and at the latest."""
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the part's state lacks something that has been received."""
+        return self._timeline.changed_from is not None or self._intake.backlog.rows > 0
+
+    @property
+    def wake_at(self) -> int | None:
+        """When, by the daemon's clock, the state is to be derived again."""
+        return min(self.correct_at or [1]) if self.is_behind else None
+
+    def postpone(self, arrival: int | None) -> bool:
+        """Wait for more late samples after a message. Return True if too many are waiting."""
+        if not self.is_behind:
+            return False
+        if arrival is not None:
+            latest = self.correct_at[1] if self.correct_at else arrival + _LONGEST_WAIT
+            self.correct_at = [arrival + _PAUSE, latest]
+        return self._intake.backlog.rows > backlog.MOST_ROWS
+
+    def note(self, notice: Notice) -> list[Output]:
+        """Count the samples that the intake left out, and raise its alert."""
+        self.dropped += notice.dropped
+        if notice.kind == "repeat":
+            return []
+        return self._alerts.of_asset(Alert(notice.kind, math.nan, notice.message))
+
+    def begins_step(self, samples: Samples, step: int) -> bool:
+        """Return whether the samples reach a step after that one, or may be the part's first."""
+        part, last = self._timeline.lifecycle.part, self._timeline.positions_of(samples).item(-1)
+        return (
+            part.origin is None or self._timebase.step_at(part.age_at(last, self._timebase)) > step
+        )
+
+    def cut_at_steps(self, samples: Samples, step: int) -> Iterator[tuple[Samples, Block, bool]]:
+        """Give the samples in pieces with their ages, and whether each ends with a step's first."""
+        lifecycle, positions = self._timeline.lifecycle, self._timeline.positions_of(samples)
+        if lifecycle.part.origin is None or lifecycle.part.installed is None:
+            lifecycle.begin(
+                positions.item(0), None if samples.times is None else samples.times.item(0)
+            )
+        ages = lifecycle.part.ages_at(positions, self._timebase)
+        for rows, begins_step in self._timebase.split(ages, step):
+            if rows is WHOLE:
+                yield samples, Block(ages, samples.signals), begins_step
+            else:
+                yield (piece := samples[rows]), Block(ages[rows], piece.signals), begins_step
+
+    def record(
+        self, samples: Samples, block: Block, arrival: int | None, *, early: bool = False
+    ) -> list[Output]:
+        """Record the next samples of a source. Those that are `early` wait for a fold."""
+        timeline, outputs = self._timeline, []
+        screened, faults = self._sensors.screen(block, arrival)
+        numbered = self._intake.deduplicator.is_numbered(samples)
+        count, alerts = timeline.append(samples, screened, arrival, numbered=numbered, early=early)
+        self.applied += count
+        for signal, alert, since in faults:
+            outputs += self._alerts.of_signal(signal, alert, _time_of(alert, block, samples))
+            if since is not None and not early:
+                timeline.discard(signal, since, alert.age)
+        for name, alert, from_rows in alerts:
+            time = _time_of(alert, block, samples)
+            outputs.append(
+                self._alerts.of_model(name, alert, time, "rows" if from_rows else "intake")
+            )
+        return outputs
+
+    def record_early(self, samples: Samples, arrival: int | None) -> tuple[Samples, list[Output]]:
+        """Record the samples that are older than an event which came first, and return the rest."""
+        timeline, part = self._timeline, self._timeline.lifecycle.part
+        if not (count := timeline.count_early(samples)):
+            return samples, []
+        early, installed = samples[:count], timeline.clock.written(part.installed)
+        kept, outputs = early[~timeline.is_before_start(early)], []
+        if len(kept) < count:
+            message = f"Data from before the installation, {installed}, was left out."
+            outputs += self.note(Notice("before-installation", message, count - len(kept)))
+        elif part.dated and early.times is not None and early.times.item(0) < (part.installed or 0):
+            message = f"Data from before the installation, {installed}, counts for the part before."
+            in_future = (
+                arrival is not None and timeline.clock.reported(part.installed or 0) > arrival
+            )
+            alert = Alert("before-installation", math.nan, message)
+            outputs += self._alerts.of_asset(alert, "intake" if in_future else "waiting")
+        if len(kept):
+            outputs += self.record(kept, self._block(kept), arrival, early=True)
+        return samples[count:], outputs
+
+    def record_backlog(self, arrival: int | None) -> list[Output]:
+        """Record the late samples that the intake has gathered."""
+        timeline, outputs, self.correct_at = self._timeline, [], None
+        for item in self._intake.take_backlog() if self._intake.backlog.rows else ():
+            if isinstance(item, Notice):
+                outputs += self.note(item)
+                continue
+            block, faults = self._sensors.for_backlog().screen(self._block(item), None)
+            numbered = self._intake.deduplicator.is_numbered(item)
+            self.applied += timeline.insert(item, block, numbered=numbered)
+            timeline.backlog_heard = arrival or timeline.backlog_heard
+            for signal, alert, _ in faults:
+                outputs += self._alerts.of_signal(signal, alert, _time_of(alert, block, item))
+        return outputs
+
+    def _block(self, samples: Samples) -> Block:
+        positions, part = self._timeline.positions_of(samples), self._timeline.lifecycle.part
+        return Block(part.ages_at(positions, self._timebase), samples.signals)
+
+
+def _time_of(alert: Alert, block: Block, samples: Samples) -> int | None:
+    return None if samples.times is None else int(samples.times[block.ages.searchsorted(alert.age)])

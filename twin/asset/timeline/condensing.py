@@ -1,0 +1,126 @@
+"""Making a table shorter, so that the memory for an asset stays bounded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from twin.asset.timeline.table import Table
+from twin.common.arrays import Floats, Mask
+from twin.common.timebase import Timebase
+from twin.models.base import Condensed
+from twin.models.damage.gaps import longest_normal_interval
+
+EXACT_STEPS = 100
+"""No cycle is closed across the start of one of these latest steps, so each counts as it did."""
+_SINGLE_STEPS = 256  # have a segment each
+_PER_DOUBLING = 16  # segments, each time the age of older steps doubles
+_MOST_GAPS = 32  # in a model's own rows, besides those in which no sample came
+
+
+@dataclass(frozen=True)
+class Boundaries:
+    """Where segments must end, as the timeline stands."""
+
+    timebase: Timebase
+    origin: float
+    """A position at which a step begins."""
+    head: float
+    """The latest position."""
+    fixed: Floats
+    """The positions of the events, and of the ends of the gaps that a backlog may still fill."""
+
+    def steps(self, positions: Floats) -> Floats:
+        """Return the number of the step that each position is in."""
+        length = self.timebase.step * self.timebase.ticks
+        return np.floor((positions - self.origin) / length + 1e-9)
+
+
+def condense(
+    table: Table,
+    boundaries: Boundaries,
+    usual_interval: float,
+    choose: Callable[[Table, Mask], Condensed],
+) -> tuple[Table, Any]:
+    """Return the table with only the rows that the model `choose`s, and the model's summary."""
+    table = _without_missing(table)
+    table, gap_ends = _with_small_gaps_closed(table, boundaries, usual_interval)
+    starts, begins = _find_starts(table, boundaries, gap_ends)
+    kept, added, summary = choose(table, begins)
+
+    left_out = ~kept & ~np.isnan(table.values).all(axis=0)
+    firsts, lasts = np.flatnonzero(starts), np.append(starts[1:], True)
+    rows = np.flatnonzero(kept | lasts)
+    short = replace(table, totals={})[rows]
+    short.values[:, ~kept[rows]] = np.nan
+    totals, condensed = {}, np.logical_or.reduceat(table.covered, firsts)
+    for name in {"samples": None, **table.totals, **added}:
+        sums = np.add.reduceat(
+            left_out if name == "samples" else added.get(name, 0 * kept), firsts, dtype=np.float64
+        )
+        if name in table.totals:
+            sums += np.add.reduceat(table.totals[name], firsts)
+        if sums.any():
+            totals[name] = np.zeros(len(rows))
+            totals[name][lasts[rows]] = sums
+            condensed |= sums != 0
+    covered = condensed[firsts.searchsorted(rows, "right") - 1] & ~begins[rows]
+    return Table(
+        short.positions, short.values, covered | (short.covered & begins[rows]), totals
+    ), summary
+
+
+def _without_missing(table: Table) -> Table:
+    """Take out the rows that have no value, and count them with the next row that has one."""
+    valid = table.covered | ~np.isnan(table.values).all(axis=0)
+    if valid.all():
+        return table
+    valid[-1] |= not valid.any()
+    missing = np.cumsum(table.total("missing") + ~valid)
+    counts = np.diff(np.append(missing[valid][:-1], missing[-1]), prepend=0.0)
+    rest = table[valid]
+    return replace(rest, totals={**rest.totals, "missing": counts})
+
+
+def _with_small_gaps_closed(
+    table: Table, boundaries: Boundaries, usual: float
+) -> tuple[Table, Mask]:
+    """Return the rows that end the gaps to be kept. All other gaps become `silence`."""
+    ends, intervals = np.zeros(len(table) + 1, np.bool_), table.intervals
+    ends[table.positions.searchsorted(boundaries.fixed)] = True
+    ends, ticks = ends[:-1], boundaries.timebase.ticks
+    longest = longest_normal_interval(usual / ticks, boundaries.timebase) * ticks
+    gaps = np.flatnonzero(intervals > longest)
+    gaps = gaps[~table.covered[gaps] & ~ends[gaps]]
+    gaps = gaps[np.argsort(intervals[gaps], kind="stable")]
+    ends[gaps[-_MOST_GAPS:]] = True
+    if not len(closed := gaps[:-_MOST_GAPS]):
+        return table, ends
+    silence, covered = table.total("silence").copy(), table.covered.copy()
+    silence[closed], covered[closed] = intervals[closed] - usual, True
+    return replace(table, covered=covered, totals={**table.totals, "silence": silence}), ends
+
+
+def _find_starts(table: Table, boundaries: Boundaries, gap_ends: Mask) -> tuple[Mask, Mask]:
+    """Return the rows that start a segment, and those across which no cycle may be closed.
+
+    Segments are only ever joined. Older ones are longer, in groups of 2, 4, 8… steps.
+    """
+    candidates = np.flatnonzero(table.segment_starts)
+    steps = boundaries.steps(table.positions[candidates])
+    changes = np.flatnonzero(steps[1:] != steps[:-1]) + 1
+    ages = boundaries.steps(np.array(boundaries.head)) - steps[changes]
+    lengths = np.where(
+        ages < _SINGLE_STEPS, 1, 2 ** np.floor(np.log2(np.maximum(ages / _PER_DOUBLING, 1)))
+    )
+    apart = steps[changes] // lengths != steps[changes - 1] // lengths
+
+    begins = gap_ends.copy()
+    begins[candidates[changes[ages <= EXACT_STEPS]]] = True
+    begins &= ~table.covered
+    begins[0] = True
+    starts = begins.copy()
+    starts[candidates[changes[apart]]] = True
+    starts[candidates] |= gap_ends[candidates]
+    return starts, begins

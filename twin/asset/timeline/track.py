@@ -1,0 +1,164 @@
+"""The rows that one model has measured, from the start of the timeline to its end."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from twin.asset.timeline.condensing import Boundaries, condense
+from twin.asset.timeline.packing import from_text, to_text
+from twin.asset.timeline.table import PackedTable, Table
+from twin.common.arrays import Floats, Integers, Mask
+from twin.models.base import Block, Condensed, HealthModel, Omitted, Snapshot
+
+# New rows are condensed when there are this many, in that many blocks; or this many in any case.
+_ROWS, _BLOCKS, _MOST_ROWS = 1024, 256, 32_768
+_NEWEST_ROWS = 256  # stay as they are, so that a sample that is a little late finds its place
+_MOST_PIECES, _LEAST_GROWTH = 16, 512  # pieces and rows, after which all are condensed together
+_KEEP_OF_NEW, _KEEP_OF_ALL = 32, 128
+
+
+class Track:
+    """Appends rows cheaply, and condenses them from time to time."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self._columns = columns
+        self._pieces: list[PackedTable] = []
+        self._new_positions = bytearray()
+        self._new_values = [bytearray() for _ in columns]
+        self._new_blocks = 0
+        self._settled_rows = 0  # after the pieces were last condensed together
+        self._usual_interval = 0.0
+        self._summary: Any = None
+
+    def append(self, positions: Integers, signals: Mapping[str, Floats]) -> bool:
+        """Add the rows, if they have any of the columns. Return whether it is time to condense."""
+        if signals.keys().isdisjoint(self._columns):
+            return False
+        for name, buffer in zip(self._columns, self._new_values, strict=False):
+            values = signals.get(name)
+            buffer += (np.full(len(positions), np.nan) if values is None else values).tobytes()
+        self._new_positions += positions.tobytes()
+        self._new_blocks += 1
+        rows = len(self._new_positions) >> 3
+        return rows >= (_ROWS if self._new_blocks >= _BLOCKS else _MOST_ROWS)
+
+    def insert(self, positions: Integers, signals: Mapping[str, Floats]) -> None:
+        """Add rows from anywhere in the past."""
+        if len(positions):
+            self.append(positions, signals)
+            self.edit(lambda table: table)
+
+    def forget_before(self, position: float) -> None:
+        """Drop the rows before a position."""
+        self.edit(lambda table: table[int(table.positions.searchsorted(position)) :])
+        self._settled_rows = min(self._settled_rows, self._growth + self._settled_rows)
+
+    def table(self) -> Table:
+        """Return all the rows."""
+        return Table.joined([*map(Table.unpacked, self._pieces), self._new_rows()])
+
+    def edit(self, change: Callable[[Table], Table]) -> None:
+        """Replace all the rows by what `change` makes of them."""
+        table = change(self.table())
+        self._pieces = [table.packed()] if len(table) else []
+        self._set_new_rows(table[:0])
+
+    def block(self, table: Table, ages: Floats, ticks: int) -> Block:
+        """Return some of its rows as the model takes them. `ticks` is positions per unit of age."""
+        totals = {**table.totals, "silence": table.total("silence") / ticks}
+        signals = dict(zip(self._columns, table.values, strict=True))
+        return Block(ages, signals, Omitted(table.covered, totals, self._summary))
+
+    def condense_new(self, model: HealthModel, boundaries: Boundaries) -> None:
+        """Condense the rows that were appended, and all of them if they have grown enough."""
+        new = Table.joined([self._new_rows()])
+        self._set_new_rows(new[-_NEWEST_ROWS:])
+        self._pieces.append(
+            self._condensed(new[:-_NEWEST_ROWS], model, boundaries, _KEEP_OF_NEW).packed()
+        )
+        if len(self._pieces) > _MOST_PIECES or self._growth > max(
+            self._settled_rows / 4, _LEAST_GROWTH
+        ):
+            table = Table.joined([*map(Table.unpacked, self._pieces)])
+            table = self._condensed(table, model, boundaries, _KEEP_OF_ALL)
+            self._pieces, self._settled_rows = [table.packed()], len(table)
+
+    def condense_all(self, model: HealthModel, boundaries: Boundaries) -> None:
+        """Condense all but the newest rows, if there are many more than after the last time."""
+        if self._growth + (len(self._new_positions) >> 3) > _ROWS:
+            table = self.table()
+            older = self._condensed(table[:-_NEWEST_ROWS], model, boundaries, _KEEP_OF_ALL)
+            self._pieces = [older.packed(), table[-_NEWEST_ROWS:].packed()]
+            self._settled_rows = len(older)
+            self._set_new_rows(table[:0])
+
+    def snapshot(self) -> Snapshot:
+        """Return the whole state as plain data."""
+        new = self._new_rows()
+        return {
+            "pieces": [_as_data(piece) for piece in self._pieces],
+            "new": _as_data(new.packed()) if len(new) else None,
+            "new_blocks": self._new_blocks,
+            "settled_rows": self._settled_rows,
+            "usual_interval": self._usual_interval,
+            "summary": self._summary,
+        }
+
+    def restore(self, snapshot: Snapshot, meaningful: int | None = None) -> None:
+        """Continue from a snapshot, in which perhaps only the first columns are `meaningful`."""
+        self._pieces = [*map(_from_data, snapshot["pieces"])]
+        new = [_from_data(snapshot["new"])] if snapshot["new"] else []
+        if meaningful is not None:
+            tables = map(Table.unpacked, [*self._pieces, *new] if meaningful else [])
+            self._pieces = [self._with_first_columns(each, meaningful).packed() for each in tables]
+        elif new:
+            self._set_new_rows(Table.unpacked(new[0]))
+        self._new_blocks, self._settled_rows = snapshot["new_blocks"], snapshot["settled_rows"]
+        self._usual_interval, self._summary = snapshot["usual_interval"], snapshot["summary"]
+
+    @property
+    def _growth(self) -> int:
+        return sum(len(piece.covered) for piece in self._pieces) - self._settled_rows
+
+    def _new_rows(self) -> Table:
+        positions = np.frombuffer(self._new_positions, np.int64).astype(np.float64)
+        values = np.frombuffer(bytearray().join(self._new_values))
+        return Table.of(positions, values.reshape(len(self._columns), len(positions)))
+
+    def _set_new_rows(self, table: Table) -> None:
+        self._new_positions = bytearray(table.positions.astype(np.int64).tobytes())
+        self._new_values = [
+            bytearray(each.tobytes()) for each in table.values[: len(self._columns)]
+        ]
+        self._new_blocks = 0
+
+    def _with_first_columns(self, table: Table, count: int) -> Table:
+        values = np.full((len(self._columns), len(table)), np.nan)
+        values[:count] = table.values[:count]
+        return replace(table, values=values)
+
+    def _condensed(
+        self, table: Table, model: HealthModel, boundaries: Boundaries, keep: int
+    ) -> Table:
+        def choose(rows: Table, begins: Mask) -> Condensed:
+            ticks = boundaries.timebase.ticks
+            block = self.block(replace(rows, totals={}), rows.positions / ticks, ticks)
+            return model.condense(block, begins, keep)
+
+        latest = table[-_NEWEST_ROWS:]
+        intervals = latest.intervals[1:][~(latest.covered[1:] | latest.covered[:-1])]
+        if len(intervals := intervals[intervals > 0]) >= _NEWEST_ROWS / 16:
+            self._usual_interval = float(np.sort(intervals)[len(intervals) // 2])
+        table, self._summary = condense(table, boundaries, self._usual_interval, choose)
+        return table
+
+
+def _as_data(piece: PackedTable) -> list[Any]:
+    return [to_text(piece.rows), to_text(piece.covered), [*piece.names], to_text(piece.totals)]
+
+
+def _from_data(data: list[Any]) -> PackedTable:
+    rows, covered, names, totals = data
+    return PackedTable(from_text(rows), from_text(covered), tuple(names), from_text(totals))
