@@ -282,6 +282,14 @@ class Config(Settings):
         """The entries of `listed` that are patterns."""
         return {key: name for key, name in self.listed.items() if not set(key).isdisjoint("*?[")}
 
+    @cached_property
+    def named_assets(self) -> frozenset[str]:
+        """The ids that a profile, a group or a line lists by name."""
+        members = [x.members for x in self.groups.values()] + [
+            x.members for x in self.lines.values()
+        ]
+        return frozenset(self.listed.keys() - self.patterns).union(*members)
+
     def profile_of(self, asset: str) -> str:
         """Return the name of the asset's profile, or raise a RefusalError if it has none.
 
