@@ -96,12 +96,13 @@ class Event(BaseModel):
     @property
     def identity(self) -> str | None:
         """What a repeat of this event has in common with it."""
+        name = f"renamed to {self.to}" if self.event == "renamed" else self.event
         if self.id is not None:
-            return f"{self.event} #{self.id}"
+            return f"{name} #{self.id}"
         if self.event == "voided":
             return "voided from {} to {}".format(*map(format_time, self.span))
         corrected = f" of {self.readings}" if self.readings else ""
-        return None if self.time is None else f"{self.event} at {format_time(self.time)}{corrected}"
+        return None if self.time is None else f"{name} at {format_time(self.time)}{corrected}"
 
 
 def _with_span_or_id(data: dict[str, Any]) -> dict[str, Any]:

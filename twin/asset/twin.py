@@ -110,6 +110,12 @@ class AssetTwin:
         return not (self.lifecycle.part.retired or self.renamed_to)
 
     @property
+    def has_past(self) -> bool:
+        """Whether it has ever had a sample, even one that still waits, or an earlier part."""
+        part = self.lifecycle.part
+        return part.measured or part.life > 1 or self._intake.has_sources
+
+    @property
     def undoable(self) -> dict[str, Any] | None:
         """The `id`, `event` and `time` of the renewal that `undone` would take back."""
         return self._events.undoable
@@ -198,6 +204,11 @@ class AssetTwin:
         """Return whether the event has been applied before."""
         return self._events.is_repeat(event)
 
+    def remember_events_of(self, other: "AssetTwin", *, but: Event) -> None:
+        """Take the events of a twin that had this id for repeats, since they may be retained."""
+        known = [each for each in other._events.snapshot()["identities"] if each != but.identity]
+        self._events.restore({"identities": known, "last": None})
+
     def hand_over(
         self, successor: "AssetTwin", event: Event, arrival: int | None
     ) -> tuple["AssetTwin", list[Output]]:
@@ -260,7 +271,7 @@ class AssetTwin:
         """Return the whole state as plain data."""
         return {
             "time_unit": self._timebase.unit,
-            "settings": self.profile.fingerprint,
+            "settings": None if self.settings_changed else self.profile.fingerprint,
             "models": describe_models(self.profile),
             "absent": self._absent_models,
             "renamed_to": self.renamed_to,

@@ -6,6 +6,12 @@ from typing import Any
 
 from twin.asset.twin import AssetTwin
 from twin.common.strict_json import to_json
+from twin.common.timebase import Timebase
+
+
+def in_sight(time: float, timebase: Timebase) -> float | None:
+    """Return a time or an age, or None if it is beyond the longest life that is shown."""
+    return time if time <= timebase.longest_life else None
 
 
 def with_id_and_time(

@@ -12,6 +12,7 @@ from twin.common.strict_json import finite_or_none
 from twin.config.groups import Group
 from twin.life import k_out_of_n, series
 from twin.models.gamma import GammaSettings
+from twin.planning import in_sight
 from twin.policies import Unit, plan_group
 
 _SIMULATED_LIVES = 2000  # in each optimisation
@@ -39,15 +40,28 @@ class GroupRule:
         return asdict(self)
 
 
+def with_members(group: Group, members: list[str]) -> Group:
+    """Return the group as it is with only these members, because the others have left the fleet.
+
+    If fewer are left than its structure needs, all of them are needed.
+    """
+    if members == group.members:
+        return group
+    too_few = isinstance(group.structure, int) and group.structure > len(members)
+    structure = "series" if too_few else group.structure
+    return group.model_copy(update={"members": members, "structure": structure})
+
+
 def units_of(group: Group, members: Mapping[str, AssetTwin]) -> list[Unit] | None:
     """Return the members in the form that the optimiser takes.
 
-    Return None until every member has a finite life forecast for a new part at its current duty.
+    Return None until a new part at every member, at its current duty, has an end in sight.
     """
     units = []
     for twin in members.values():
         profile, lives = twin.profile, [model.new_life() for model in twin.lifecycle.wearing]
-        if None in lives or (life := series(*filter(None, lives))).mean == math.inf:
+        longest = profile.timebase.longest_life
+        if None in lives or (life := series(*filter(None, lives))).mean > longest:
             return None
         first, *others = (profile.models[name] for name in profile.wearing)
         wear = first if isinstance(first, GammaSettings) and not others else life
@@ -69,7 +83,8 @@ def decide_group(
 ) -> dict[str, Any]:
     """Return the group's decision as it is published: when to visit, and what to renew then."""
     decisions = {asset: twin.latest.decision for asset, twin in members.items()}
-    unit = next(iter(members.values())).profile.time_unit
+    timebase = next(iter(members.values())).profile.timebase
+    unit = timebase.unit
     first = min(
         decisions,
         key=lambda asset: (decisions[asset].action != "replace", decisions[asset].replace_in),
@@ -114,7 +129,7 @@ def decide_group(
         "renew": [first, *savings] if due else [],
         "saving": sum(savings.values()),
         "threshold": threshold,
-        "inspect_every": rule.interval
+        "inspect_every": in_sight(rule.interval, timebase)
         if rule and (group.inspection_cost or group.intervals)
         else None,
         "saving_rate": rule and rule.saving_rate,

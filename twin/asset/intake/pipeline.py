@@ -58,6 +58,11 @@ class Intake:
         part = self._timeline.lifecycle.part
         return part.installed if part.dated else None
 
+    @property
+    def has_sources(self) -> bool:
+        """Whether any sample with a time has ever been offered to it."""
+        return bool(self._detectors)
+
     def is_new(self, samples: Samples) -> Mask:
         """Return which of the samples are of a time that no others have covered."""
         return ~self._timeline.coverage.find(replace(samples, cycles=None))[0]

@@ -69,6 +69,8 @@ class Database:
                 if db.execute(exists, [self._settings.name]).fetchone() == (0,):
                     self._create()
             self.layout()
+            with self._transaction() as db:  # an older program could not read what we will write
+                db.execute("UPDATE layout SET version = %s", [FORMAT_VERSION])
         except BaseException:
             self._db.close()
             raise

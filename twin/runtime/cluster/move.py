@@ -16,6 +16,11 @@ from twin.runtime.cluster.placement import Placement
 from twin.runtime.outbox.sinks import MqttSink
 from twin.runtime.shard.scope import Scope
 
+# A withdrawal must stay in one outbox with the decisions that it clears, or it might overtake them.
+_CHANNEL = (
+    "CASE channel WHEN 'withdrawn' THEN coalesce(body::json ->> 'kind', channel) ELSE channel END"
+)
+
 
 class Move:
     """One move from the `sources` schemas to the `targets`. The sources' journals must be empty."""
@@ -62,11 +67,12 @@ class Move:
 
     def _move_outputs(self, source: str, *, sent: bool) -> None:
         keys = defaultdict(list)
-        for name, channel in self._run("SELECT DISTINCT asset, channel FROM {}.outbox", source):
+        query = "SELECT DISTINCT asset, " + _CHANNEL + " FROM {}.outbox"
+        for name, channel in self._run(query, source):
             keys[self._targets[self._shard_of(channel, name)]].append(f"{channel}/{name}")
         copy = (
             "INSERT INTO {0}.outbox (asset, channel, body) SELECT asset, channel, body"
-            " FROM {1}.outbox WHERE channel || '/' || asset = ANY(%s)"
+            " FROM {1}.outbox WHERE " + _CHANNEL + " || '/' || asset = ANY(%s)"
             " AND (seq <= coalesce((SELECT sent FROM {1}.sinks WHERE name = %s), 0)) = %s"
             " ORDER BY seq"
         )
@@ -81,10 +87,10 @@ class Move:
                     parts[self._new.shard_of_profile(name.partition("/")[0]), name] = json.loads(
                         text
                     )
-                elif name in ("groups", "births"):
+                elif name in ("groups", "published", "births"):
                     for key, value in json.loads(text).items():
                         for shard in self._shards_needing(name, key):
-                            parts[shard, name][key] = value
+                            parts[shard, name][key] = value or parts[shard, name].get(key, value)
         for (shard, name), data in parts.items():
             insert = "INSERT INTO {}.shared VALUES (%s, %s)"
             self._run(insert, self._targets[shard], parameters=[name, to_json(data)])
@@ -92,6 +98,8 @@ class Move:
     def _shards_needing(self, name: str, key: str) -> set[int]:
         if name == "groups":
             return {self._shard_of(name, key)}
+        if name == "published":
+            return {self._shard_of(*key.split("/", 1))}
         entries = Scope(self._new.config).addressed([Message(topic_of_source(key), b"")])
         return {shard for entry in entries for shard in self._new.shards_of(entry)}
 

@@ -136,6 +136,7 @@ class ShardScope(Scope):
             "lines": {name: x for name, x in whole.lines.items() if self.owns(x.members[0])},
         }
         super().__init__(whole.model_copy(update=own))
+        self.whole_config = whole
 
     @property
     def filters(self) -> list[str]:

@@ -147,6 +147,9 @@ class ClusterFleet:
     def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
         return self._merged("fleet.assemblies", kind)
 
+    def planned(self, asset: str) -> dict[str, Any] | None:
+        return self.ask_owner("fleet.planned", asset)
+
     def action_counts(self) -> Counter[str]:
         return sum(self.ask_all("fleet.action_counts"), start=Counter())
 
@@ -165,6 +168,7 @@ class ClusterFleet:
             "cursor": ".".join(places.get(x.number, "0") for x in self.proxies),
             "complete": complete,
             "rows": [row for answer in answers.values() for row in answer["rows"]],
+            "removed": [asset for answer in answers.values() for asset in answer["removed"]],
             **{
                 kind: {k: v for each in answers.values() for k, v in each[kind].items()}
                 for kind in ("groups", "lines")

@@ -26,16 +26,22 @@ class FleetView(Protocol):
         """Return every asset's state as JSON text, by id."""
 
     def state(self, asset: str) -> State | None:
-        """Return the asset's current state, or None if it has no twin."""
+        """Return the asset's current state, or None if it is not in the fleet."""
 
     def read_twin(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
-        """Return `view(twin)`, or None if the asset has no twin."""
+        """Return `view(twin)`, or None if the asset has no twin. A retired asset has one."""
 
     def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
         """Return the latest decision of each group or of each line, sorted by name."""
 
+    def planned(self, asset: str) -> dict[str, Any] | None:
+        """Return the work that the asset's group or line has planned for it, or None."""
+
     def changes(self, cursor: str) -> dict[str, Any]:
-        """Return the summary rows that changed since `cursor`, and all group and line decisions."""
+        """Return the summary rows that changed since `cursor`, and all group and line decisions.
+
+        "removed" lists the assets that have left the fleet since then.
+        """
 
     def action_counts(self) -> Counter[str]:
         """Count the assets by the action of their last decision."""

@@ -71,6 +71,12 @@ class MqttSink:
             if channel == "command":  # a Sparkplug command; `asset` holds its topic
                 yield Message(asset, bytes.fromhex(from_json(body)["payload"]), qos=0)
                 continue
+            if channel == "withdrawn":  # an empty retained message clears its topic
+                cleared = [topics.of(asset, "state"), topics.of(asset, "decision")]
+                if kind := from_json(body).get("kind"):
+                    cleared = [topics.of_assembly(kind, asset)]
+                yield from (Message(topic, b"", retain=True) for topic in cleared)
+                continue
             if channel in _ASSEMBLIES:
                 yield Message(topics.of_assembly(channel, asset), body.encode(), retain=True)
                 continue

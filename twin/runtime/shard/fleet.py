@@ -11,7 +11,7 @@ import structlog
 
 from connectors.payloads import NoValueError, decode_samples, parse_json
 from connectors.samples import Samples
-from twin.asset.events import read_event
+from twin.asset.events import Event, read_event
 from twin.asset.outputs import Output, State
 from twin.asset.twin import AssetTwin
 from twin.common.errors import RefusalError
@@ -19,9 +19,12 @@ from twin.common.strict_json import to_json
 from twin.models.base import Snapshot
 from twin.planning.planner import AssemblyPlanner, Kind
 from twin.runtime.metrics import DaemonMetrics
+from twin.runtime.shard.events import EventDispatcher
 from twin.runtime.shard.factory import TwinFactory
 from twin.runtime.shard.feeds import Feeds
 from twin.runtime.shard.refusals import RefusalHandler
+from twin.runtime.shard.roster import Roster
+from twin.runtime.shard.saving import Renaming
 from twin.runtime.shard.scope import Scope
 from twin.runtime.shard.summary import FleetSummary
 from twin.runtime.store.base import FEED, Entry
@@ -38,7 +41,7 @@ class Fleet:
     """The twins of one shard.
 
     One thread changes the twins and takes the `outputs`. Any thread may call the methods that only
-    read: `assemblies`, `assets`, `state`, `states`, `read_twin`, `changes` and `action_counts`.
+    read: `assets` and those of `FleetView`.
     """
 
     def __init__(
@@ -49,38 +52,52 @@ class Fleet:
         planner: AssemblyPlanner,
         metrics: DaemonMetrics,
     ) -> None:
-        self._scope, self._config, self._planner = scope, scope.config, planner
+        self._scope, self._planner = scope, planner
         self._refusals = RefusalHandler(scope, feeds, metrics)
         self._factory, self._feeds, self._metrics = factory, feeds, metrics
-        self.twins: dict[str, AssetTwin] = {}
+        self.roster = Roster(scope.config, factory)
+        self.twins = self.roster.twins
+        self._events = EventDispatcher(scope, self.roster)
         self.applied: dict[str, int] = {}
         """For each asset, the sequence number of the last journal entry applied to its twin."""
         self.changed: set[str] = set()
         """The assets whose twins have changed since they were last saved."""
         self.outputs: list[Output] = []
+        self.renamings: list[Renaming] = []
+        """The changes of id that must be saved together with the `outputs`."""
         self.last_sample: int | None = None
         self._mutex = threading.Lock()
-        self._population: Counter[str] = Counter()
         self._states: dict[str, State] = {}  # a cache; a twin's entry is dropped when it changes
         self._summary = FleetSummary()
         self._wake_at: dict[str, float] = {}
         self._wake_at_stale: set[str] = set()  # assets whose `_wake_at` must be read again
 
-    def new_twin(self, asset: str) -> AssetTwin:
-        """Create a twin without adding it. Raise a RefusalError if its profile has no room."""
-        name = self._config.profile_of(asset)
-        if self._population[name] >= self._config.profiles[name].max_assets:
-            raise RefusalError(f"no room for {asset}: profiles.{name}.max_assets is reached")
-        return self._factory.new_twin(asset)
-
     def add(self, twin: AssetTwin, last_state: State | None = None) -> None:
-        """Add a twin unless it is already there, and show its `last_state` in the summary."""
-        if twin.asset not in self.twins:
-            self.twins[twin.asset] = twin
-            self._population[twin.profile_name] += 1
-            self._wake_at_stale.add(twin.asset)
-        if last_state:
-            self._summary.update_row(twin, last_state)
+        """Make this the twin of its id, and show its `last_state` in the summary."""
+        asset = twin.asset
+        self.roster.put(twin)
+        self._states.pop(asset, None)
+        self._wake_at_stale.add(asset)
+        if not twin.in_fleet:
+            self._summary.remove_row(asset)
+        elif last_state:
+            self._summary.update_row(twin, last_state, None)
+
+    def set_aside(self, asset: str) -> None:
+        """Note that the store has a twin of the asset, which is not used."""
+        self.roster.set_aside.add(asset)
+        self._summary.remove_row(asset)
+
+    def decide_afresh(self, asset: str) -> None:
+        """Have the asset take a decision and publish it, if it is in the fleet."""
+        if twin := self.twins.get(asset):
+            try:
+                with self._mutex:
+                    self._states.pop(asset, None)
+                    self._collect(twin.take_decision())
+            except Exception:  # a fault in one asset's model must not stop the daemon's start
+                log.exception("could not decide", asset=asset)
+            self.changed.add(asset)
 
     def apply(self, entry: Entry) -> str | None:
         """Apply a journal entry. Return the reason if it was refused, or else None."""
@@ -109,7 +126,8 @@ class Fleet:
     def due_for_tick(self, now: int) -> Iterator[str]:
         """Return the assets whose twins have something to do at `now`, even without a message."""
         for asset in self._wake_at_stale:
-            self._wake_at[asset] = self.twins[asset].wake_at or math.inf
+            twin = self.twins.get(asset)
+            self._wake_at[asset] = (twin and twin.wake_at) or math.inf
         self._wake_at_stale.clear()
         return (asset for asset, time in self._wake_at.items() if time <= now)
 
@@ -118,7 +136,7 @@ class Fleet:
         # The lock is needed because a model may finish deferred counting here, as it may for a
         # reader in another thread.
         with self._mutex:
-            return self.twins[asset].snapshot()
+            return (self.twins.get(asset) or self.roster.former[asset]).snapshot()
 
     def update_surrogates(self, now: float) -> bool:
         """Start or finish surrogate updates. Return True if any was finished."""
@@ -134,7 +152,15 @@ class Fleet:
     def update_assemblies(self, most: int) -> None:
         """Update the decisions of at most `most` groups and lines."""
         with self._mutex:
-            self.outputs += self._planner.update_decisions(self.twins, most)
+            outputs = self._planner.update_decisions(self.twins, self.roster.former, most)
+            self.outputs += outputs
+            for asset in self._planner.members_of(outputs):
+                self._summary.note_planned(asset, self._planner.planned(asset))
+
+    def planned(self, asset: str) -> dict[str, Any] | None:
+        """Return the work that the asset's group or line has planned for it, or None."""
+        with self._mutex:
+            return self._planner.planned(asset) if asset in self.twins else None
 
     def assemblies(self, kind: Kind) -> dict[str, dict[str, Any]]:
         """Return the latest decision of each group or of each line, sorted by name."""
@@ -142,12 +168,12 @@ class Fleet:
             return dict(sorted(self._planner.decisions[kind].items()))
 
     def assets(self) -> list[str]:
-        """Return the ids of all assets, sorted."""
+        """Return the ids of all assets in the fleet, sorted."""
         with self._mutex:
             return sorted(self.twins)
 
     def state(self, asset: str) -> State | None:
-        """Return the asset's current state, or None if it has no twin."""
+        """Return the asset's current state, or None if it is not in the fleet."""
         with self._mutex:
             if asset in self.twins and asset not in self._states:
                 self._states[asset] = self.twins[asset].state()
@@ -158,15 +184,19 @@ class Fleet:
         texts = {}
         for asset in self.assets():
             try:
-                texts[asset] = to_json(self.state(asset))
+                if state := self.state(asset):  # it may have left the fleet meanwhile
+                    texts[asset] = to_json(state)
             except Exception:  # a fault in one asset's model must not hide all the others
                 log.exception("could not work out a state", asset=asset)
         return texts
 
     def read_twin(self, asset: str, view: Callable[[AssetTwin], T]) -> T | None:
-        """Return `view(twin)`, or None if the asset has no twin. The twin is locked meanwhile."""
+        """Return `view(twin)`, or None if the asset has no twin. A retired asset has one.
+
+        The twin is locked meanwhile.
+        """
         with self._mutex:
-            return view(self.twins[asset]) if asset in self.twins else None
+            return view(twin) if (twin := self.roster.get(asset)) else None
 
     def changes(self, cursor: str) -> dict[str, Any]:
         """Return the summary rows that changed since `cursor`, and all group and line decisions."""
@@ -186,29 +216,49 @@ class Fleet:
         try:
             with self._mutex:
                 began = time.perf_counter()
-                twin = self.twins.get(asset) or self.new_twin(asset)
+                twin = self.roster.get(asset) or self._new_twin(asset, entry)
                 dropped = twin.dropped
                 outputs = self._dispatch(twin, entry, read)
-                self.add(twin)
                 if twin.dropped > dropped:
                     self._metrics.warn("dropped_samples", twin.dropped - dropped, asset=asset)
                 if outputs and (decisions := self._collect(outputs)):
                     self._metrics.step_time.observe((time.perf_counter() - began) / decisions)
         except Exception as error:
             reason = self.refuse(asset, entry, error)
-        if asset in self.twins:
-            self.applied[asset] = entry.seq
-            self.changed.add(asset)
-            self._wake_at_stale.add(asset)
+        if self.roster.get(asset):
+            self._note_applied(asset, entry)
         return reason
+
+    def _new_twin(self, asset: str, entry: Entry) -> AssetTwin:
+        try:
+            return self.roster.new_twin(asset)
+        except RefusalError as error:
+            if entry.channel != "events" or asset not in self.roster.set_aside:
+                raise
+            remedy = "To rename or retire a stored asset, keep its id listed until that is done"
+            raise RefusalError(f"{error}. {remedy}") from None
+
+    def _note_applied(self, asset: str, entry: Entry) -> None:
+        self.applied[asset] = entry.seq
+        self.changed.add(asset)
+        self._wake_at_stale.add(asset)
+
+    def _apply_event(self, twin: AssetTwin, event: Event, entry: Entry) -> list[Output]:
+        if entry.retained and event.identity is None:
+            raise RefusalError(_RETAINED.format("event", "an id or a time"))
+        twin, outputs, successor = self._events.apply(twin, event, entry.arrival)
+        if outputs:
+            self.add(twin)
+        if successor:
+            self.add(successor)
+            self._note_applied(successor.asset, entry)
+            self.renamings.append(Renaming(twin.asset, successor.asset, len(self.outputs)))
+        return outputs
 
     def _dispatch(self, twin: AssetTwin, entry: Entry, read: _Read | None) -> list[Output]:
         self._states.pop(twin.asset, None)
         if entry.channel == "events":
-            event = read_event(parse_json(entry.payload))
-            if entry.retained and event.identity is None:
-                raise RefusalError(_RETAINED.format("event", "an id or a time"))
-            return twin.apply_event(event, entry.arrival)
+            return self._apply_event(twin, read_event(parse_json(entry.payload)), entry)
 
         before = twin.applied
         if entry.channel == "tick":
@@ -221,6 +271,8 @@ class Fleet:
             last = twin.lifecycle.time
             self.last_sample = last and twin.timeline.clock.reported(last)
         self._metrics.totals["samples"] += twin.applied - before
+        if twin.asset not in self.twins:
+            self.add(twin)
         self._summary.note_arrival(twin)
         return outputs
 
@@ -236,8 +288,9 @@ class Fleet:
     def _collect(self, outputs: list[Output]) -> int:
         """Queue the outputs, and update the summary and planner. Return the number of states."""
         self.outputs += outputs
-        states = [output for output in outputs if output.channel == "state"]
-        for asset, state in {output.asset: output.body for output in states}.items():
-            self._summary.update_row(self.twins[asset], state)
+        published = [output for output in outputs if output.channel in ("state", "withdrawn")]
+        for asset, state in {output.asset: output.body for output in published}.items():
+            if asset in self.twins:
+                self._summary.update_row(self.twins[asset], state, self._planner.planned(asset))
             self._planner.mark_stale(asset)
-        return len(states)
+        return sum(output.channel == "state" for output in published)

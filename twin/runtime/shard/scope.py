@@ -23,6 +23,9 @@ class Scope:
 
     def __init__(self, config: Config) -> None:
         self.config, self._topics = config, config.mqtt.topics
+        self.whole_config = config
+        """The configuration with the groups and lines of all shards."""
+        self._of_assemblies = tuple(f"{self._topics.prefix}/_{x}/" for x in ("groups", "lines"))
         self._own_topics = {
             self._topics.of_assembly(kind, name)
             for kind, names in (("groups", config.groups), ("lines", config.lines))
@@ -55,6 +58,8 @@ class Scope:
                 yield asset, channel, retained, payload
             elif topic in self._own_topics or topic.startswith(topics.of_shards):
                 continue
+            elif not payload and topic.startswith(self._of_assemblies):
+                continue  # this clears the decision of a group or a line that is gone
             elif prefix != topics.prefix or (asset != "_daemon" and channel not in _OUTPUTS):
                 for name, feed in self.config.feeds.items():
                     if feed.pattern.match(topic) is not None:

@@ -1,18 +1,14 @@
 """A fleet of twins behind a journal, so that each message takes effect exactly once."""
 
-import gc
 import json
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple
 
-import structlog
-
 from connectors.payloads import LARGEST_PAYLOAD
-from twin.asset.outputs import KEPT, SENT, Output
+from twin.asset.outputs import KEPT
 from twin.common.errors import RefusalError, UserError
 from twin.common.strict_json import from_json, to_json
 from twin.planning.planner import AssemblyPlanner
@@ -21,10 +17,10 @@ from twin.runtime.shard.factory import TwinFactory
 from twin.runtime.shard.feeds import Feeds
 from twin.runtime.shard.fleet import Fleet
 from twin.runtime.shard.history import History, without_undone_lives
+from twin.runtime.shard.saving import EncodedOutputs, encoded
 from twin.runtime.shard.scope import Scope
-from twin.runtime.store.base import Entry, Record, SavedTwin, Store, TrendPoint
-
-log = structlog.get_logger()
+from twin.runtime.shard.startup import restore_twins
+from twin.runtime.store.base import Entry, SavedTwin, Store
 
 _PENDING_OUTPUTS = 2000
 _TICKS_PER_CALL = 500
@@ -70,20 +66,30 @@ class Shard:
         self._rolling: _RollingCheckpoint | None = None
         self._last_rolling_start, self._unsaved_work = time.monotonic(), 0.0
         self._pending: deque[Entry] = deque()
-        self._last_seq = 0
         self._shared_changed = True
         self._next_planning = 0.0
         try:
             self._shared = {name: from_json(text) for name, text in store.shared().items()}
             self.factory = TwinFactory(config, store, self._shared, scope.has_profile)
             self._feeds = Feeds(config, self._shared.get("births", {}))
-            self.planner = AssemblyPlanner(config, self._shared.get("groups", {}))
+            rules = self._shared.get("groups", {})
+            self.planner = AssemblyPlanner(config, rules)
             self.fleet = Fleet(scope, self.factory, self._feeds, self.planner, metrics)
-            with _gc_disabled():
-                self._restore_twins()
+            self._last_seq, outdated = restore_twins(store, self.factory, self.fleet)
+            self.fleet.outputs += self.planner.published.resume(
+                self._shared.get("published"),
+                rules,
+                scope.whole_config,
+                used=bool(self.fleet.applied),
+            )
         except (LookupError, TypeError, json.JSONDecodeError) as error:
             raise UserError(f"the store {store.name} is damaged ({error!r:.100})") from None
         self._recover()
+        for asset in outdated:
+            self.fleet.decide_afresh(asset)
+            if len(self.fleet.outputs) >= _PENDING_OUTPUTS:
+                self._save_outputs()
+        self._save_outputs()
 
     def close(self) -> None:
         """Stop the background threads. This neither saves anything nor closes the store."""
@@ -174,20 +180,6 @@ class Shard:
             {kind: [*map(from_json, each)] for kind, each in texts.items()}, life
         )
 
-    def _restore_twins(self) -> None:
-        for saved in self._store.twins():
-            self._last_seq = max(self._last_seq, saved.applied)
-            try:
-                twin = self.fleet.new_twin(saved.asset)
-            except RefusalError as error:
-                log.warning("an asset stays in the store, unused", reason=str(error))
-                continue
-            twin.restore(from_json(saved.snapshot))
-            self.fleet.add(twin, from_json(saved.last_state or "null"))
-            self.fleet.applied[saved.asset] = saved.applied
-            if twin.settings_changed:
-                self.fleet.changed.add(saved.asset)
-
     def _recover(self) -> None:
         """Apply the journal again, and drop any entry that has killed the process several times.
 
@@ -237,62 +229,27 @@ class Shard:
         fleet, rolling = self.fleet, self._rolling
         assets = {*wanted, *(output.asset for output in fleet.outputs)} & fleet.changed
         ending = rolling if rolling and rolling.assets <= assets else None
-        encoded = [
-            (each, text) for each in fleet.outputs if (text := _encoded(each.asset, each.body))
-        ]
-        states = {each.asset: text for each, text in encoded if each.channel == "state"}
+        outputs, published = EncodedOutputs(fleet.outputs, fleet.renamings), self.planner.published
         twins = [
-            SavedTwin(asset, fleet.applied.get(asset, 0), text, states.get(asset))
+            SavedTwin(asset, fleet.applied.get(asset, 0), text, outputs.last_states.get(asset))
             for asset in assets
-            if (text := _encoded(asset, fleet.snapshot(asset)))
+            if (text := encoded(asset, fleet.snapshot(asset)))
         ]
+        shared = [("published", to_json(published.snapshot()))] if published.changed else []
         overflow = self._store.checkpoint(
             twins,
-            _records(encoded, SENT),
-            _records(encoded, KEPT),
-            [
-                TrendPoint(each.asset, each.body["life"], each.body["number"], text)
-                for each, text in encoded
-                if each.channel == "trend"
-            ],
+            outputs.to_send,
+            outputs.to_keep,
+            outputs.points,
             ending.through if ending else 0,
-            ending.shared if ending else (),
+            shared + ending.shared if ending else shared,
+            [(each.old, each.new) for each in fleet.renamings],
         )
         self._metrics.warn("discarded_outputs", overflow.outbox)
         self._metrics.warn("discarded_history", overflow.history)
-        fleet.outputs = []
+        fleet.outputs, fleet.renamings, published.changed = [], [], False
         fleet.changed -= assets
         if ending:
             self._rolling, self._shared_changed = None, False
         elif rolling:
             rolling.assets.difference_update(assets)
-
-
-@contextmanager
-def _gc_disabled() -> Iterator[None]:
-    """Pause garbage collection, which only wastes time while many lasting objects are created."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-def _encoded(asset: str, data: object) -> str | None:
-    """Return the data as JSON, or log the error and return None.
-
-    A model whose state has become NaN must not stop the other assets from being saved.
-    """
-    try:
-        return to_json(data)
-    except (ValueError, TypeError):
-        log.exception("could not save what a twin gave", asset=asset)
-        return None
-
-
-def _records(encoded: Iterable[tuple[Output, str]], channels: Iterable[str]) -> list[Record]:
-    return [
-        Record(each.asset, each.channel, text) for each, text in encoded if each.channel in channels
-    ]

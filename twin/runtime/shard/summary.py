@@ -12,12 +12,15 @@ from twin.common.timebase import SECONDS
 _ARRIVAL_RESOLUTION = 20 * SECOND  # a row's "heard" time may lag by this much
 
 
-def summary_row(twin: AssetTwin, state: State) -> dict[str, Any]:
+def summary_row(
+    twin: AssetTwin, state: State, planned: dict[str, Any] | None = None
+) -> dict[str, Any]:
     """Return the asset's row for the fleet page.
 
     "unit_seconds" is the length of one time unit in seconds. For cycles, it is the mean length so
     far. "heard" is the Unix time at which the last new sample arrived, and "unheard" is the seconds
-    of age that have been added since then without data.
+    of age that have been added since then without data. "planned" is the work that the asset's
+    group or line has planned for it.
     """
     part, profile, time = twin.lifecycle.part, twin.profile, twin.lifecycle.time
     unit_seconds: float | None = SECONDS.get(profile.time_unit)
@@ -37,6 +40,7 @@ def summary_row(twin: AssetTwin, state: State) -> dict[str, Any]:
         "stale_after": profile.silence_limit,
         "unheard": (twin.age - part.age) * (unit_seconds or 0),
         "unit_seconds": unit_seconds,
+        "planned": planned,
     }
 
 
@@ -51,10 +55,22 @@ class FleetSummary:
         self._run = uuid.uuid4().hex[:8]
         self._version = 0
         self._rows: dict[str, tuple[int, dict[str, Any]]] = {}
+        self._removed: dict[str, int] = {}
 
-    def update_row(self, twin: AssetTwin, state: State) -> None:
+    def update_row(self, twin: AssetTwin, state: State, planned: dict[str, Any] | None) -> None:
         """Replace the asset's row with one for this state."""
-        self._put(summary_row(twin, state))
+        self._put(summary_row(twin, state, planned))
+
+    def remove_row(self, asset: str) -> None:
+        """Note that the asset is not in the fleet, so that a page drops any row that it has."""
+        self._rows.pop(asset, None)
+        self._version += 1
+        self._removed[asset] = self._version
+
+    def note_planned(self, asset: str, planned: dict[str, Any] | None) -> None:
+        """Update the work that is planned for the asset, if it has a row and that has changed."""
+        if asset in self._rows and (row := self._rows[asset][1])["planned"] != planned:
+            self._put(row | {"planned": planned})
 
     def note_arrival(self, twin: AssetTwin) -> None:
         """Update the last sample's arrival time in the asset's row, if it is well out of date."""
@@ -66,7 +82,9 @@ class FleetSummary:
     def changes(self, cursor: str) -> dict[str, Any]:
         """Return the rows that changed since an earlier answer gave `cursor`, and a new cursor.
 
-        For any other cursor, all rows are returned and "complete" is true.
+        "removed" lists the assets that have left the fleet since then. For any other cursor, all
+        rows are returned and "complete" is true. A cursor from before a restart also gets all the
+        assets that have left, because in a cluster the page keeps its rows when one shard restarts.
         """
         run, _, version = cursor.partition("-")
         valid = run == self._run and version.isdecimal() and len(version) < 20
@@ -75,6 +93,7 @@ class FleetSummary:
             "cursor": f"{self._run}-{self._version}",
             "complete": not valid,
             "rows": [row for posted, row in self._rows.values() if posted > since],
+            "removed": [x for x, posted in self._removed.items() if cursor and posted > since],
         }
 
     def action_counts(self) -> Counter[str]:
@@ -84,3 +103,4 @@ class FleetSummary:
     def _put(self, row: dict[str, Any]) -> None:
         self._version += 1
         self._rows[row["asset"]] = self._version, row
+        self._removed.pop(row["asset"], None)

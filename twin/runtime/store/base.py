@@ -7,13 +7,15 @@ from typing import Any, NamedTuple, Protocol
 
 from twin.asset import trend
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The version of the tables, and of the snapshots in them.
 
-Version 1 has the same tables, and its snapshots lack only fields that have defaults. Opening such a
-store marks it with the current version, because the older program could not read what this one
-adds.
+Versions 1 and 2 have the same tables. Their snapshots have no timeline, and each is upgraded when
+its twin is restored. Opening such a store marks it with the current version, because the older
+program could not read what this one writes.
 """
+WITHDRAWN = ""
+"""Stands in place of the last state of an asset whose retained messages have been cleared."""
 OUTBOX_LIMIT = 500_000
 HISTORY_LIMIT = 1000
 """The most records of one kind that are kept for one asset."""
@@ -54,7 +56,7 @@ class SavedTwin(NamedTuple):
     """The sequence number of the last journal entry that the snapshot includes."""
     snapshot: str
     last_state: str | None = None
-    """The last published state, as JSON. Saving None keeps the stored one."""
+    """The last published state, as JSON, or `WITHDRAWN`. Saving None keeps the stored one."""
 
 
 class Record(NamedTuple):
@@ -89,6 +91,14 @@ class Sql(Protocol):
 
     def executemany(self, query: str, rows: Iterable[Sequence[Any]], /) -> Any:
         """Run the query once for each row of parameters."""
+
+
+def overwritten(asset: str) -> str:
+    """Return the key that keeps a twin's history, once a renamed asset has taken over its id.
+
+    No asset's id begins with an underscore.
+    """
+    return f"_overwritten/{asset}"
 
 
 class Store(ABC):
@@ -136,13 +146,20 @@ class Store(ABC):
         points: Sequence[TrendPoint] = (),
         trim_through: int = 0,
         shared: Iterable[tuple[str, str]] = (),
+        renamed: Iterable[tuple[str, str]] = (),
     ) -> Overflow:
         """Save twins together with their outputs, and trim the journal, in one transaction.
 
         `to_send` goes to the outbox, `to_keep` to the history, and `points` to the trends. Journal
-        entries up to and including `trim_through` are deleted.
+        entries up to and including `trim_through` are deleted. Before that, the stored history
+        and trend of each `renamed` asset move from the first id of the pair to the second.
         """
+        withdrawn = [[WITHDRAWN, x.asset] for x in to_send if x[1:] == ("withdrawn", "{}")]
         with self._transaction() as db:
+            for old, new in renamed:
+                _move_history(db, new, overwritten(new))
+                _move_history(db, old, new)
+            db.executemany("UPDATE twins SET last_state = ? WHERE asset = ?", withdrawn)
             db.executemany(
                 "INSERT INTO twins VALUES (?, ?, ?, ?) ON CONFLICT (asset) DO UPDATE SET"
                 " applied = excluded.applied, snapshot = excluded.snapshot,"
@@ -241,7 +258,8 @@ class Store(ABC):
         with self._transaction() as db:
             db.execute(
                 "INSERT INTO outbox (asset, channel, body)"
-                " SELECT asset, 'state', last_state FROM twins WHERE last_state IS NOT NULL"
+                " SELECT asset, 'state', last_state FROM twins WHERE last_state != ?",
+                [WITHDRAWN],
             )
         self.on_output()
 
@@ -257,6 +275,15 @@ class Store(ABC):
                 return
             yield from rows
             key = rows[-1][0]
+
+
+def _move_history(db: Sql, old: str, new: str) -> None:
+    """Move the history and the trend of one id, if it has any, into the place of another's."""
+    query = "SELECT 1 FROM history WHERE asset = ? UNION ALL SELECT 1 FROM trend WHERE asset = ?"
+    if db.execute(f"{query} LIMIT 1", [old, old]).fetchone():
+        for table in "history", "trend":
+            db.execute(f"DELETE FROM {table} WHERE asset = ?", [new])
+            db.execute(f"UPDATE {table} SET asset = ? WHERE asset = ?", [new, old])
 
 
 def _extend_trends(db: Sql, points: Sequence[TrendPoint]) -> None:

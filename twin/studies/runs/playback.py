@@ -55,8 +55,8 @@ class ReplayedAsset:
         elif channel == "trend":
             stride = trend.stride(body["number"])
             self._trend = [each for each in self._trend if each["number"] % stride == 0] + [body]
-        elif self.first_replace is None and body["decision"]["action"] == "replace":
-            self.first_replace = body["age"]
+        elif channel == "state" and self.first_replace is None:
+            self.first_replace = body["age"] if body["decision"]["action"] == "replace" else None
 
 
 def play(
@@ -87,7 +87,9 @@ def load_into_store(
         fleet = shard.fleet
 
         def new_twin(asset: str) -> AssetTwin:
-            twin = fleet.twins.get(asset) or fleet.new_twin(asset)
+            twin = fleet.roster.get(asset) or fleet.roster.new_twin(asset)
+            if not twin.in_fleet:
+                raise UserError(f"{asset} has left the fleet; load the record under another id")
             if twin.lifecycle.part.samples or twin.lifecycle.part.life > 1:
                 raise UserError(f"the store has samples of {asset} already; load a record first")
             fleet.add(twin)
