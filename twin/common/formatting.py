@@ -2,6 +2,10 @@
 
 import math
 
+LARGE = 1e9
+"""From this size on, `figure` writes an exponent."""
+_YEAR = {"s": 31_557_600, "min": 525_960, "h": 8766, "d": 365.25}
+
 
 def figure(value: float) -> str:
     """Format a number with at least three significant digits, and no exponent at usual sizes.
@@ -9,7 +13,7 @@ def figure(value: float) -> str:
     >>> figure(0.04567), figure(12.0), figure(48211.7), figure(3.2e11)
     ('0.0457', '12', '48,212', '3.2e+11')
     """
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+    return f"{value:,.0f}" if 100 <= abs(value) < LARGE else f"{value:.3g}"
 
 
 def duration(value: float, unit: str) -> str:
@@ -17,9 +21,15 @@ def duration(value: float, unit: str) -> str:
 
     >>> duration(431.2, "h"), duration(12, "cycle"), duration(1, "cycle")
     ('431 h', '12 cycles', '1 cycle')
+    >>> duration(5e9, "s"), duration(5e9, "cycle")
+    ('158 years', '5 billion cycles')
     """
     if math.isinf(value):
         return "never"
+    if value >= LARGE and unit == "cycle":
+        return f"{figure(value / 1e9)} billion cycles"
+    if value >= LARGE and unit in _YEAR:
+        return f"{figure(value / _YEAR[unit])} years"
     plural = "s" if unit == "cycle" and figure(value) != "1" else ""
     return f"{figure(value)} {unit}{plural}"
 
