@@ -10,7 +10,18 @@ import typer
 
 from connectors.files.options import FileError
 from twin import __version__
-from twin.cli import configure, daemon, evaluate, files, fit, reliability, simulate, storage, train
+from twin.cli import (
+    configure,
+    daemon,
+    evaluate,
+    events,
+    files,
+    fit,
+    reliability,
+    simulate,
+    storage,
+    train,
+)
 from twin.common.errors import UserError
 
 app = typer.Typer(
@@ -27,7 +38,7 @@ for command in (
     daemon.run,
     daemon.node,
     daemon.status,
-    daemon.event,
+    events.event,
     files.replay,
     files.publish,
     files.load_record,

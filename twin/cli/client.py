@@ -4,8 +4,8 @@ import http.client
 import json
 import time
 from collections.abc import Iterator
-from contextlib import closing
-from typing import Any
+from contextlib import closing, suppress
+from typing import Any, NamedTuple
 from urllib.parse import quote, urlsplit
 
 from connectors.mqtt import Connection, Message
@@ -16,7 +16,19 @@ from twin.common.formatting import duration
 from twin.config import Config
 
 _CONFIRM_TIMEOUT = 10.0  # seconds
+_LOOKUP_TIMEOUT = 3.0  # seconds; an event can be sent without the answer
+_RETAINED_PAUSE = 0.5  # seconds of quiet, after which a broker is taken to have no more
+_ALERT_PAUSE = 0.1  # seconds; a broker keeps no order between topics
 _RECENT = 5
+
+
+class Confirmation(NamedTuple):
+    """The daemon's answer to an event."""
+
+    state: State | None
+    """The asset's new state, or None if it has left the fleet."""
+    alerts: list[dict[str, Any]]
+    """The alerts that were published for it meanwhile."""
 
 
 def states(config: Config, asset: str | None) -> list[State]:
@@ -28,7 +40,7 @@ def states(config: Config, asset: str | None) -> list[State]:
 
 def history_rows(config: Config, asset: str) -> Iterator[tuple[str, str]]:
     """Fetch the asset's last few lives and alerts, as (label, text) rows for a table."""
-    history = _get(config, f"/api/assets/{quote(asset, safe='')}/history")
+    history = _get(config, _history_route(asset))
     unit = config.profiles[config.profile_of(asset)].time_unit
     for life in history["lives"][-_RECENT:]:
         ending = f"{life['event']} at {duration(life['age'], unit)}, {life['ended']}"
@@ -57,36 +69,112 @@ def faults(config: Config) -> list[str]:
     return found
 
 
-def send_event(config: Config, asset: str, event: Event) -> State:
-    """Send an event over MQTT, and return the asset's new state once the daemon confirms it.
+def was_recorded(config: Config, asset: str, event: Event) -> bool:
+    """Return whether the asset's history has an event of that kind and id, if the API answers."""
+    # One work order may rename several assets, or one asset twice.
+    renaming = {"renamed_from": asset, "to": event.to} if event.event == "renamed" else {}
+    with suppress(ConnectionError, UserError):
+        events = _get(config, _history_route(_id_after(asset, event)), _LOOKUP_TIMEOUT)["events"]
+        return any(_is_same(event, each) and renaming.items() <= each.items() for each in events)
+    return False
+
+
+def assets_if_unknown(config: Config, asset: str) -> set[str] | None:
+    """Return the ids in the fleet if the daemon has never seen `asset`, and otherwise None.
+
+    Where the API is out of reach, the decisions that the broker retains tell the ids.
+    """
+    try:
+        with suppress(_NotFoundError):
+            _get(config, _history_route(asset), _LOOKUP_TIMEOUT)
+            return None
+        return {row["asset"] for row in _get(config, "/ui/fleet", _LOOKUP_TIMEOUT)["rows"]}
+    except (ConnectionError, UserError):
+        if _retained_assets(config, asset):
+            return None
+        known = _retained_assets(config, "+")
+        return known or None  # a broker that has lost them all tells nothing
+
+
+def send_event(config: Config, asset: str, event: Event) -> Confirmation:
+    """Send an event over MQTT, and wait until the daemon confirms it.
 
     If the daemon is not running, the event waits at the broker and a ConnectionError is raised.
     """
-    topics = config.mqtt.topics
-    payload = json.dumps({"id": event.id} | event.model_dump(exclude_none=True))
+    topics, successor = config.mqtt.topics, _id_after(asset, event)
+    state_topic, alerts_topic = topics.of(successor, "state"), topics.of(successor, "alerts")
+    payload = json.dumps({"id": event.id} | event.model_dump(exclude_none=True, by_alias=True))
     with Connection(config.mqtt.broker) as bus:
-        bus.subscribe(topics.of(asset, "state"), topics.of(asset, "rejected"))
+        bus.subscribe(state_topic, alerts_topic, topics.of(asset, "rejected"))
         bus.publish([Message(topics.of(asset, "events"), payload.encode())])
         bus.settle()
-        deadline = time.monotonic() + _CONFIRM_TIMEOUT
-        while time.monotonic() < deadline:
-            for answer in (json.loads(message.payload or "{}") for message in bus.receive(0.5)):
-                last = answer.get("last_event") or {}
-                if (last.get("id"), last.get("event")) == (event.id, event.event):
-                    return dict(answer)
-                if answer.get("channel") == "events" and payload.startswith(answer["start"]):
+        alerts: list[dict[str, Any]] = []
+        confirmed, deadline = None, time.monotonic() + _CONFIRM_TIMEOUT
+        while (left := deadline - time.monotonic()) > 0:
+            for message in bus.receive(min(left, 0.5)):
+                answer = json.loads(message.payload or "{}")
+                if message.topic == alerts_topic:
+                    alerts += [answer] if answer else []
+                elif message.topic == state_topic:
+                    of_another = message.retain and successor != asset
+                    if not (confirmed or of_another) and _confirms(event, answer):
+                        confirmed = Confirmation(answer or None, alerts)
+                        deadline = time.monotonic() + _ALERT_PAUSE
+                elif answer.get("channel") == "events" and payload.startswith(answer["start"]):
                     raise RefusalError(f"the daemon refused the event: {answer['reason']}")
+    if confirmed:
+        return confirmed
     raise ConnectionError(
         f"the broker has the event, with the id {event.id}, but no daemon confirmed it. Either the "
         "daemon is not running, or it has had that id before. To send it again, give the same --id."
     )
 
 
-def _get(config: Config, route: str) -> Any:
+class _NotFoundError(UserError):
+    """The daemon answered 404."""
+
+
+def _id_after(asset: str, event: Event) -> str:
+    return str(event.to) if event.event == "renamed" else asset
+
+
+def _is_same(event: Event, record: dict[str, Any]) -> bool:
+    return (record.get("id"), record.get("event")) == (event.id, event.event)
+
+
+def _confirms(event: Event, state: State) -> bool:
+    """Return whether a state follows from the event. It is empty if the asset has left the fleet.
+
+    Undoing the installation that brought a retired asset back retires it again.
+    """
+    if not state:
+        return event.event in ("retired", "undone")
+    return _is_same(event, state.get("last_event") or {})
+
+
+def _retained_assets(config: Config, pattern: str) -> set[str]:
+    """Return the assets that the broker has a decision of. `pattern` is an id, or "+" for all."""
+    found: set[str] = set()
+    with Connection(config.mqtt.broker) as bus:
+        bus.subscribe(config.mqtt.topics.of(pattern, "decision"))
+        bus.settle()
+        deadline = time.monotonic() + _LOOKUP_TIMEOUT
+        while time.monotonic() < deadline and (messages := bus.receive(_RETAINED_PAUSE)):
+            found |= {each.topic.split("/")[-2] for each in messages if each.payload}
+            if pattern in found:
+                break
+    return found
+
+
+def _history_route(asset: str) -> str:
+    return f"/api/assets/{quote(asset, safe='')}/history"
+
+
+def _get(config: Config, route: str, timeout: float = 60) -> Any:
     address, token = urlsplit(config.dashboard.url).netloc, config.dashboard.token
     headers = {"Authorization": f"Bearer {token.get_secret_value()}"} if token else {}
     try:
-        with closing(http.client.HTTPConnection(address, timeout=60)) as server:
+        with closing(http.client.HTTPConnection(address, timeout=timeout)) as server:
             server.request("GET", route, headers=headers)
             response = server.getresponse()
             content = json.load(response)
@@ -95,7 +183,7 @@ def _get(config: Config, route: str) -> Any:
             f"no daemon answers at {config.dashboard.url}; `twin run` starts one"
         ) from None
     if 400 <= response.status < 500:
-        raise UserError(content["detail"])
+        raise (_NotFoundError if response.status == 404 else UserError)(content["detail"])
     if response.status == 503 and "detail" in content:
         raise ConnectionError(content["detail"])
     return content

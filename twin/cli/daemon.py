@@ -1,4 +1,4 @@
-"""`twin run` and `twin node`, and the commands that talk to a running daemon."""
+"""`twin run` and `twin node`, and `twin status`, which asks a running daemon."""
 
 import json
 from importlib.util import find_spec
@@ -101,52 +101,3 @@ def status(
         print(f"No data yet. Send samples to {' or '.join(topics)}.")
     for fault in client.faults(config):
         warn(fault)
-
-
-def event(
-    path: ConfigPath,
-    asset: Annotated[str, typer.Argument(help="The asset's id.")],
-    kind: Annotated[
-        str,
-        typer.Argument(
-            metavar="EVENT",
-            help="replaced, failed, installed, repaired, inspected, acknowledged, undone; or, of a "
-            "spare, ordered or arrived.",
-        ),
-    ],
-    time: Annotated[
-        str | None,
-        typer.Option(help="When it happened. Without it, a new part starts at its first sample."),
-    ] = None,
-    event_id: Annotated[
-        str | None, typer.Option("--id", help="A work order, say. One id acts only once.")
-    ] = None,
-    age: Annotated[float | None, typer.Option(help="The age of a used part.")] = None,
-    damage: Annotated[float | None, typer.Option(help="The damage of a used part.")] = None,
-    reading: Annotated[
-        list[str] | None, typer.Option(metavar="SIGNAL=VALUE", help="What an inspection measured.")
-    ] = None,
-    note: Annotated[str | None, typer.Option(help="Kept with the event.")] = None,
-) -> None:
-    """Report work on an asset, and wait for the daemon to confirm it."""
-    import uuid
-
-    from twin.asset.events import read_event
-    from twin.cli import client, tables
-
-    config = load(path)
-    fields: dict[str, object] = {
-        "event": kind,
-        "time": time,
-        "age": age,
-        "damage": damage,
-        "note": note,
-    }
-    readings = {name: value for name, _, value in (each.partition("=") for each in reading or [])}
-    fields |= {"id": event_id or uuid.uuid4().hex, "readings": readings or None}
-    profile = config.profiles[config.profile_of(asset)]
-    state = client.send_event(config, asset, read_event(fields))
-    print(f"Recorded: {asset} {kind}.")
-    if state["life"] == 1 and not state["samples"] and profile.required_signals:
-        warn(f"no sample has ever come for {asset}; is that its id?")
-    tables.console().print(tables.asset_table(state))

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from twin.asset.outputs import greatest_damage
-from twin.common.formatting import duration, figure
+from twin.common.formatting import LARGE, duration, figure
 from twin.common.timebase import SECONDS
 
 State = Mapping[str, Any]
@@ -30,7 +30,6 @@ def fleet_table(states: Iterable[State], limit: int | None = None) -> Table:
     for heading in "Replace in", "Remaining life (90%)", "Damage", "Age", "Last data":
         table.add_column(heading, justify="right")
     for state in sorted(states, key=_urgency)[:limit]:
-        action = state["decision"]["action"]
         damage = greatest_damage(state)
         cells = (
             _replace_in(state),
@@ -39,7 +38,7 @@ def fleet_table(states: Iterable[State], limit: int | None = None) -> Table:
             duration(state["age"], state["time_unit"]),
             (state["time"] or "")[:16].replace("T", " "),
         )
-        table.add_row(Text(state["asset"]), Text(action, _STYLES[action]), *map(Text, cells))
+        table.add_row(Text(state["asset"]), _action(state), *map(Text, cells))
     return table
 
 
@@ -47,9 +46,7 @@ def asset_table(state: State, more: Iterable[tuple[str, str]] = ()) -> Table:
     """Return a table of one asset's state in full, followed by the (label, text) rows in `more`."""
     unit, decision = state["time_unit"], state["decision"]
     table = Table.grid(padding=(0, 2))
-    title = Text.assemble(
-        (decision["action"], _STYLES[decision["action"]]), f" (profile {state['profile']})"
-    )
+    title = Text.assemble(_action(state), f" (profile {state['profile']})")
     table.add_row(Text(state["asset"], "bold"), title)
     rows = [
         ("Why", decision["reason"]),
@@ -69,6 +66,14 @@ def asset_table(state: State, more: Iterable[tuple[str, str]] = ()) -> Table:
     return table
 
 
+def _action(state: State) -> Text:
+    """Return the action in its colour. One that rests on bad ground says so, and is not green."""
+    action = state["decision"]["action"]
+    if not state["decision"]["reason"].startswith("This is uncertain:"):
+        return Text(action, _STYLES[action])
+    return Text(f"{action} (uncertain)", _STYLES["wait" if action == "run" else action])
+
+
 def _indicators(indicators: Mapping[str, float]) -> str:
     shown = {name: value for name, value in indicators.items() if value or name == "damage"}
     return ", ".join(f"{name.replace('_', ' ')} {figure(value)}" for name, value in shown.items())
@@ -82,11 +87,19 @@ def _replace_in(state: State) -> str:
 
 
 def _life_left(state: State) -> str:
-    life = state["remaining_life"]
-    if life is None or life["p50"] is None:
+    """Return the median with its interval. A figure that is None is too far off to be given."""
+    life, unit = state["remaining_life"], state["time_unit"]
+    if life is None or life["p05"] is None:
         return "unlimited" if life else ""
-    interval = f"{figure(life['p05'])}\N{EN DASH}{figure(life['p95'])}"
-    return f"{duration(life['p50'], state['time_unit'])} ({interval})"
+    low, median, high = life["p05"], life["p50"], life["p95"]
+    if high is None:
+        interval = f"at least {duration(low, unit)}"
+    elif high < LARGE:
+        interval = f"{figure(low)}\N{EN DASH}{figure(high)}"
+    else:
+        interval = f"{duration(low, unit)} to {duration(high, unit)}"
+    beyond = "over 1,000 billion cycles" if unit == "cycle" else "over 1,000 years"
+    return f"{beyond if median is None else duration(median, unit)} ({interval})"
 
 
 def _urgency(state: State) -> tuple[int, float]:
