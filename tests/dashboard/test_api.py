@@ -1,4 +1,7 @@
 import json
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import quote
 
 from tests.support import eventually, swings
 from tests.system.clients import strict_json, twin
@@ -82,3 +85,57 @@ def test_with_a_token_nothing_but_the_empty_page_is_open(site):
     trusted = JSON | {"Authorization": f"Bearer {TOKEN}", "Host": "twin.plant.example"}
     assert post(daemon, headers=trusted)[1]["life"] == 2
     assert TOKEN not in daemon.log
+
+
+def test_corrections_are_answered_with_a_state_also_when_they_are_repeated(site):
+    daemon = working(site)
+    daemon.state_at(100)
+
+    def report(asset, **event):
+        first, again = (post(daemon, json.dumps(event), asset=asset) for _ in range(2))
+        assert (first[0], again) == (200, first)
+        assert schemas.StateAfterEvent(**first[1]).model_dump(exclude_unset=True) == first[1]
+        return first[1]
+
+    def why_absent(asset):
+        status, answer = request(daemon.port, f"/api/assets/{asset}")
+        assert status == 404
+        assert daemon.get(f"/api/assets/{asset}/history") is not None
+        return strict_json(answer)["detail"]
+
+    voided = report("fan-1", id="v", event="voided", **{"from": 20, "to": 40})
+    assert voided["models"]["fatigue"]["gap_damage"] > 0
+    before = report("fan-1", id="u", event="undone", undoes="v")
+    assert before["models"]["fatigue"]["gap_damage"] == 0
+
+    renamed = report("fan-1", id="n", event="renamed", to="fan-2")
+    assert (renamed["asset"], renamed["models"]) == ("fan-2", before["models"])
+    assert "was renamed to 'fan-2'" in why_absent("fan-1")
+
+    retired = report("fan-2", id="r", event="retired")
+    assert (retired["retired"], retired["last_event"]["id"]) == (True, "r")
+    for key in "life", "age", "samples", "models", "remaining_life":
+        assert retired[key] == renamed[key]
+    assert "is retired" in why_absent("fan-2")
+    assert daemon.get("/api/assets") == []
+    assert report("fan-1", id="n", event="renamed", to="fan-2") == retired
+    assert post(daemon, asset="fan-2")[0] == 422
+    assert "retired" not in report("fan-2", id="i", event="installed")
+
+    route = daemon.get("/openapi.json")["paths"]["/api/assets/{asset}/events"]["post"]
+    fields = route["requestBody"]["content"]["application/json"]["schema"]["properties"]
+    assert fields["from"]["type"] == fields["to"]["type"] == ["string", "number"]
+
+    def warning(asset, event):
+        with closing(HTTPConnection("127.0.0.1", daemon.port, timeout=30)) as server:
+            path = f"/api/assets/{quote(asset)}/events"
+            server.request("POST", path, json.dumps({"event": event}), JSON)
+            answer = server.getresponse()
+            assert answer.status == 200
+            return answer.getheader("Warning")
+
+    assert warning("fan-Z", "replaced") == (
+        '299 phm-twin "No sample or event had come for fan-Z. Did you mean fan-2?"'
+    )
+    assert warning("fan-\N{CYRILLIC SMALL LETTER ZHE}", "replaced").isascii()
+    assert warning("fan-2", "replaced") is warning("fan-7", "installed") is None

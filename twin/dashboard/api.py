@@ -1,6 +1,7 @@
 """The public HTTP routes, on which other programs may rely."""
 
 import asyncio
+import json
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
@@ -8,15 +9,23 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from twin.asset.events import Event
+from connectors.payloads import parse_json
+from twin.asset.events import Event, read_event
+from twin.asset.outputs import State
 from twin.common.errors import RefusalError
+from twin.config.asset_ids import is_listed, nearest_id
 from twin.dashboard import schemas
+from twin.dashboard.absence import last_state, present_id, standing, why_absent
 from twin.dashboard.access import is_trusted
 from twin.dashboard.metrics import PrometheusCollector
 from twin.runtime.daemon.host import Host
 
 _LARGEST_EVENT = 65_536  # bytes
 _EVENT_TIMEOUT = 30.0  # seconds
+_WARNING = {
+    "description": "Sent if the asset was never seen, and so its id is probably a typing error.",
+    "schema": {"type": "string"},
+}
 
 
 def _problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -25,18 +34,38 @@ def _problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def _event_body() -> dict[str, Any]:
     schema = Event.model_json_schema()
-    schema["properties"]["time"] = {
-        "type": ["string", "number"],
-        "description": "RFC 3339 or Unix.",
-    }
+    for name, description in {
+        "time": "When it happened, as RFC 3339 or Unix time.",
+        "from": "When the span that is voided begins, as RFC 3339 or Unix time.",
+        "to": "When that span ends, or the new id of an asset that is renamed.",
+    }.items():
+        schema["properties"][name] = {"type": ["string", "number"], "description": description}
+    schema["properties"]["undoes"]["description"] = (
+        "The id of the event to undo: the latest renewal, or a void, an inspection's readings, "
+        "an order, an arrival or a recalculation. Without it, the latest renewal is undone."
+    )
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
 
 
-def json_or_404(asset: str, content: object) -> JSONResponse:
-    """Return the content as JSON, or raise a 404 error for the asset if the content is None."""
-    if content is None:
-        raise HTTPException(404, f"no sample or event has come for the asset {asset!r}")
-    return JSONResponse(content)
+def _state_after(host: Host, asset: str, event: Event) -> State | None:
+    """Return the state that answers an event, which may have renamed or retired the asset."""
+    fleet = host.fleet
+    if event.event != "renamed" and (state := fleet.state(asset)):
+        return state
+    present = present_id(fleet, asset)
+    if event.event == "renamed" and present == asset:  # a repeat, and the old id is in use again
+        present = present_id(fleet, str(event.to))
+    return fleet.read_twin(present, last_state)
+
+
+def _warning_of_unknown(host: Host, asset: str) -> dict[str, str]:
+    """Return the Warning header for an event that was the first thing to name the asset."""
+    known = {row["asset"] for row in host.fleet.changes("")["rows"]}
+    nearest = nearest_id(asset, known, host.config.named_assets)
+    question = f"Did you mean {nearest}?" if nearest else "Is that its id?"
+    # JSON's escapes keep the header in ASCII, whatever letters the ids have.
+    text = json.dumps(f"No sample or event had come for {asset}. {question}")
+    return {"Warning": f"299 phm-twin {text}"}
 
 
 def api_routes(host: Host) -> APIRouter:
@@ -45,6 +74,11 @@ def api_routes(host: Host) -> APIRouter:
     The docstring of each route is its description in /openapi.json.
     """
     router, metrics = APIRouter(), PrometheusCollector(host)
+
+    def json_or_404(asset: str, content: object) -> JSONResponse:
+        if content is None:
+            raise HTTPException(404, why_absent(host.fleet, asset))
+        return JSONResponse(content)
 
     @router.get("/healthz")
     def health(request: Request) -> JSONResponse:
@@ -62,20 +96,20 @@ def api_routes(host: Host) -> APIRouter:
 
     @router.get("/api/assets", response_model=list[schemas.State])
     def states() -> Response:
-        """The state of every asset, in order of id."""
+        """The state of every asset in the fleet, in order of id."""
         texts = (text for _, text in sorted(host.fleet.states().items()))
         return Response(f"[{','.join(texts)}]", media_type="application/json")
 
     @router.get("/api/assets/{asset}", response_model=schemas.State, responses=_problems(404))
     def state(asset: str) -> JSONResponse:
-        """The asset's state as of its last sample."""
+        """The asset's state as of its last sample. An id that is retired or renamed has none."""
         return json_or_404(asset, host.fleet.state(asset))
 
     @router.get(
         "/api/assets/{asset}/history", response_model=schemas.History, responses=_problems(404)
     )
     def history(asset: str) -> JSONResponse:
-        """The asset's earlier lives, events, alerts and states."""
+        """The asset's earlier lives, events, alerts and states, also once it is retired."""
         return json_or_404(asset, host.history(asset))
 
     @router.get("/api/groups", response_model=list[schemas.GroupDecision])
@@ -90,12 +124,16 @@ def api_routes(host: Host) -> APIRouter:
 
     @router.post(
         "/api/assets/{asset}/events",
-        response_model=schemas.State,
-        responses=_problems(404, 413, 415, 422, 503),
+        response_model=schemas.StateAfterEvent,
+        responses={200: {"headers": {"Warning": _WARNING}}} | _problems(404, 413, 415, 422, 503),
         openapi_extra=_event_body(),
     )
     async def report(asset: str, request: Request) -> JSONResponse:
-        """Record an event. The answer is the new state, and comes once the event is on disk."""
+        """Record an event. The answer is the new state, and comes once the event is on disk.
+
+        After `renamed` it is the state of the new id. For an asset that is retired it is the last
+        state in service, with `"retired": true`.
+        """
         # This check stops cross-site requests. An HTML form cannot send this content type, and a
         # script from another origin needs a CORS preflight to send it.
         if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
@@ -109,6 +147,7 @@ def api_routes(host: Host) -> APIRouter:
             body += piece
             if len(body) > _LARGEST_EVENT:
                 raise HTTPException(413, f"an event should be under {_LARGEST_EVENT} bytes")
+        seen = await run_in_threadpool(host.fleet.read_twin, asset, standing)
         try:
             answer = asyncio.wrap_future(host.submit_event(asset, body))
             reason = await asyncio.wait_for(answer, _EVENT_TIMEOUT)
@@ -116,6 +155,13 @@ def api_routes(host: Host) -> APIRouter:
             raise HTTPException(503, "the daemon is busy; send it again with the same id") from None
         if reason is not None:
             raise HTTPException(422, reason)
-        return json_or_404(asset, await run_in_threadpool(host.fleet.state, asset))
+        return await run_in_threadpool(confirm, asset, body, seen=seen is not None)
+
+    def confirm(asset: str, body: bytes, *, seen: bool) -> JSONResponse:
+        event = read_event(parse_json(body))
+        response = json_or_404(asset, _state_after(host, asset, event))
+        if not (seen or event.event == "installed" or is_listed(host.config, asset)):
+            response.headers.update(_warning_of_unknown(host, asset))
+        return response
 
     return router

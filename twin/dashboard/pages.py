@@ -5,9 +5,8 @@ import time
 from fastapi import APIRouter
 from fastapi.responses import FileResponse, JSONResponse
 
-from twin.dashboard.api import json_or_404
 from twin.dashboard.standalone import STATIC, plotly_script
-from twin.dashboard.views import asset_view, setup_view
+from twin.dashboard.views import live_view, setup_view
 from twin.runtime.daemon.host import Host
 
 
@@ -35,8 +34,10 @@ def page_routes(host: Host) -> APIRouter:
 
     @router.get("/ui/asset")
     def asset(id: str) -> JSONResponse:
-        """Serve everything that the page of one asset shows."""
-        view = host.fleet.read_twin(id, asset_view)
-        return json_or_404(id, view and {**view, "history": host.history(id)})
+        """Serve everything that the page of one asset shows, or null if it was never seen."""
+        view = host.fleet.read_twin(id, live_view)
+        if view and "row" in view:
+            view["row"]["planned"] = host.fleet.planned(id)
+        return JSONResponse(view and {**view, "history": host.history(id)})
 
     return router

@@ -10,7 +10,7 @@ from twin.common.timebase import TimeUnit
 class RemainingLife(BaseModel):
     """The mean and the percentiles of the remaining life, in the time unit.
 
-    They are null if nothing does damage.
+    Each is null if it is beyond 1,000 years or 10^12 cycles. All are null if nothing does damage.
     """
 
     mean: float | None
@@ -46,13 +46,13 @@ class AssemblyDecision(BaseModel):
     time_unit: TimeUnit
     action: Literal["wait", "run", "replace"]
     replace_in: float | None
+    replace_at: str | None
     reason: str
 
 
 class GroupDecision(AssemblyDecision):
     """When to visit a group, and which members to renew on that visit."""
 
-    replace_at: str | None
     due: list[str] = Field(description="The members whose own decision is to replace.")
     renew: list[str] = Field(description="The members to renew on the visit.")
     saving: float = Field(description="What that visit saves, compared with renewing each alone.")
@@ -99,10 +99,18 @@ class State(BaseModel):
     samples: int
     last_event: LastEvent | None
     alerts: list[OpenAlert]
-    notes: list[str] = Field(description="How damage was treated when settings changed.")
+    notes: list[str] = Field(description="How voids and changed settings affected the damage.")
     models: dict[str, dict[str, float]] = Field(description="Each model's indicators.")
     remaining_life: RemainingLife | None = Field(description="Null while the action is wait.")
     decision: Decision
+
+
+class StateAfterEvent(State):
+    """The state that answers an event."""
+
+    retired: bool = Field(
+        False, description="There, and true, if this is the last state of a retired asset."
+    )
 
 
 class History(BaseModel):

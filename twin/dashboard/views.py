@@ -14,26 +14,58 @@ from twin.policies.base import SHOWN, Policy
 from twin.runtime.shard.summary import summary_row
 
 
+def live_view(twin: AssetTwin) -> dict[str, Any]:
+    """Return the data for a daemon's page of the twin's id, which may have left the fleet."""
+    if twin.in_fleet:
+        return asset_view(twin)
+    return {
+        "absent": True,
+        "renamed_to": twin.renamed_to,
+        "time_unit": twin.profile.time_unit,
+        "undoable": twin.undoable,
+        "revocable": [],
+    }
+
+
 def asset_view(twin: AssetTwin) -> dict[str, Any]:
     """Return the data for an asset's page, except for its history."""
+    twin = twin.caught_up()
     decision, age, policy = twin.decision(), twin.age, twin.profile.policy
     state, life = twin.state(decision), decision.wear
-    mortal = life if life is not None and life.mean < np.inf else None
-    horizon = float(mortal.quantile(0.9)) if mortal else 0.0
+    longest, models = twin.profile.timebase.longest_life, twin.lifecycle.models
+    mortal = life if life is not None and _has_end(life, longest) else None
+    horizon = min(float(mortal.quantile(0.9)), longest) if mortal else 0.0
     return {
         "state": state,
         "row": summary_row(twin, state),
         "step": twin.profile.step,
         "undoable": twin.undoable,
+        "revocable": _revocable(twin),
+        "recalculable": [name for name, model in models.items() if model.can_recalculate],
         "inspected": twin.profile.inspected_signals,
         "kinds": {name: settings.kind for name, settings in twin.profile.models.items()},
         "pictures": {
             name: model.illustrate(age, horizon)
-            for name, model in twin.lifecycle.models.items()
+            for name, model in models.items()
             if isinstance(model, Illustrated)
         },
         "costs": mortal and _cost_curves(policy, mortal, age, twin.profile.step),
     }
+
+
+def _has_end(life: Life, longest: float) -> bool:
+    return bool(life.mean < np.inf and life.quantile(0.05) <= longest)
+
+
+def _revocable(twin: AssetTwin) -> list[dict[str, Any]]:
+    """Return the events, other than renewals, that `undone` can take back by their id.
+
+    Where several share an id, it names the latest renewal, or else the last of them.
+    """
+    entries = twin.timeline.entries
+    events = {x.id: x.event for x in entries if x.event and x.id is not None and not x.renews}
+    renewal = twin.undoable and twin.undoable["id"]
+    return [event for id, event in events.items() if id != renewal]
 
 
 def _cost_curves(policy: Policy, life: Life, age: float, step: float) -> dict[str, Any]:
