@@ -21,7 +21,7 @@ def visit(browser):
     problems, contexts = [], []
 
     def visit(url, *, expected=None, **options):
-        contexts.append(browser.new_context(timezone_id="UTC", **options))
+        contexts.append(browser.new_context(**{"timezone_id": "UTC"} | options))
         page = contexts[-1].new_page()
         own = (url.split("#")[0], "data:", "blob:")
 

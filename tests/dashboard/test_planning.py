@@ -59,6 +59,32 @@ def test_an_inspection_leads_to_an_order_and_a_joint_visit(site, visit):
     expect(page.locator(".tile", has_text="Spare")).to_contain_text("In stock")
     expect(page.get_by_role("spinbutton", name="Corrective cost")).to_have_value("900")
 
+    expect(page.locator(".tile", has_text="Wear")).to_have_text("Wear15.2as measured")
+
+    # On its own b-2 would keep running, but its group renews it on the same visit.
+    assert daemon.get("/api/assets/b-2")["decision"]["action"] == "run"
+    group.get_by_role("link", name="b-2").click()
+    planned = "The group <b>bay plans to replace it now."
+    expect(page.locator(".notice.danger")).to_have_text(planned)
+    when = page.locator(".tile", has_text="Replace in")
+    expect(when.locator("b")).to_have_text("Now")
+    expect(when).to_contain_text("with group <b>bay")
+    page.get_by_role("link", name="← Fleet").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Replace 2 parts")
+    row = page.locator(".fleet tbody", has=page.get_by_role("link", name="b-2"))
+    expect(row.locator(".pill.danger")).to_have_text("Replace")
+    expect(row).to_contain_text(f"{planned} On its own: ")
+
+    # Months after an inspection, the wear that is expected since then is shown with it.
+    state = daemon.get("/ui/asset?id=b-2")
+    state["state"]["models"]["contacts"] |= {"wear": 12, "gap_wear": 1.5}
+    page.route("**/ui/asset*", lambda route: route.fulfill(json=state))
+    row.get_by_role("link").click()
+    expect(page.locator(".tile", has_text="Wear")).to_have_text(
+        "Wear13.512 measured, 1.5 expected since"
+    )
+    expect(page.get_by_role("img", name="Wear: contacts")).to_contain_text("Expected")
+
     for route, shape in ("groups", schemas.GroupDecision), ("lines", schemas.LineDecision):
         (decision,) = daemon.get(f"/api/{route}")
         assert shape.model_validate(decision).model_dump() == decision

@@ -2,21 +2,31 @@
 
 import { assemblyCards } from "./assemblies.js";
 import { clearCharts } from "./charts.js";
-import { button, downloadCsv, fill, h, icon } from "./dom.js";
+import { assetHref, button, downloadCsv, fill, h, icon } from "./dom.js";
 import { eventButtons } from "./events.js";
 import {
+  actionOf,
   date,
   duration,
   figure,
+  isUncertain,
   lastData,
   lifeLeft,
+  ownReason,
   percent,
   plannedTime,
+  plannedWork,
   statusPill,
   toLabel,
 } from "./format.js";
 import { panelsFor } from "./panels.js";
 import { source } from "./source.js";
+
+/** What to do on this page about an alert of that kind. */
+const ADVICE = new Map([
+  ["unknown-asset", " To remove it here, choose Retire."],
+  ["part-described", " To undo it, choose Undo renewal."],
+]);
 
 /**
  * Create an asset's page, as {elements, update, close}. It calls `refresh` after an event is sent.
@@ -25,27 +35,44 @@ export function assetPage(id, refresh) {
   const status = h("span");
   const facts = h("p", { class: "muted" });
   const buttons = h("div", { class: "row" });
+  const corrections = h("div", { class: "row corrections" });
   const messages = h("div", { class: "stack" });
   const tiles = h("div", { class: "tiles" });
   const assemblies = h("div", { class: "cards" });
   const cards = h("div", { class: "cards" });
   const title = h("div", { class: "row" }, h("h1", { tabindex: -1 }, id), status);
-  let view, panels, shownKinds;
+  let view, panels, shownKinds, closed;
 
-  const eventControls = eventButtons(id, refresh);
+  const eventControls = eventButtons(id, refresh, () => view);
 
   async function update() {
-    if (!source.rows.has(id)) {
-      return fill(
-        messages,
-        h(
-          "p",
-          { class: "card empty" },
-          "No sample or event has come for this asset. It appears here when one does.",
-        ),
-      );
-    }
+    const wasInFleet = view && !view.absent;
     view = await source.asset(id);
+    if (closed) return;
+    if (wasInFleet && view?.renamed_to) return location.replace(assetHref(view.renamed_to));
+    if (view && !view.absent) showDecision();
+    else showAbsence();
+
+    const kinds = view ? JSON.stringify(view.kinds ?? null) : "";
+    if (kinds !== shownKinds) {
+      shownKinds = kinds;
+      clearCharts(cards);
+      panels = view ? panelsFor(view, source.live && eventControls.revoke) : [];
+      cards.replaceChildren(...panels.map((panel) => panel.element));
+    }
+    for (const panel of panels) await panel.update(view);
+  }
+
+  /** An id that is not in the fleet shows no figures, since they would pass for present ones. */
+  function showAbsence() {
+    for (const part of [facts, corrections, tiles, assemblies]) fill(part);
+    const retired = Boolean(view) && !view.renamed_to;
+    fill(status, view && h("span", { class: "pill" }, retired ? "Retired" : "Renamed"));
+    fill(buttons, retired && eventControls.comeback(view));
+    fill(messages, h("p", { class: "card empty" }, absenceInWords(view)));
+  }
+
+  function showDecision() {
     const { state, row } = view;
     fill(status, statusPill(row, source.now));
     fill(
@@ -58,9 +85,13 @@ export function assetPage(id, refresh) {
       source.live && eventControls.work(view),
       button("Export CSV", () => exportHistory(view)),
     );
+    fill(corrections, source.live && eventControls.corrections(view));
+    const [work, urgent] = [plannedWork(row), actionOf(row) === "replace"];
+    const tone = row.action === "replace" ? "danger" : isUncertain(row) ? "warn" : "";
     fill(
       messages,
-      h("p", { class: `notice ${row.action === "replace" ? "danger" : ""}` }, row.reason),
+      work && h("p", { class: `notice ${urgent ? "danger" : ""}` }, work),
+      h("p", { class: `notice ${tone}` }, ownReason(row)),
       state.notes.map((note) => h("p", { class: "notice" }, note)),
       state.alerts.length > 0 &&
         h(
@@ -76,6 +107,7 @@ export function assetPage(id, refresh) {
                 h("span", { class: "flag" }, icon("warning"), `${toLabel(alert.kind)}:`),
                 " ",
                 alert.message,
+                source.live && ADVICE.get(alert.kind),
               ),
             ),
           ),
@@ -96,25 +128,27 @@ export function assetPage(id, refresh) {
     );
 
     fill(assemblies, assemblyCards(source.assemblies, new Set([id])));
-
-    const kinds = JSON.stringify(view.kinds);
-    if (kinds !== shownKinds) {
-      shownKinds = kinds;
-      clearCharts(cards);
-      panels = panelsFor(view);
-      cards.replaceChildren(...panels.map((panel) => panel.element));
-    }
-    for (const panel of panels) await panel.update(view);
   }
 
   const header = h(
     "div",
     { class: "row apart" },
     h("div", {}, h("a", { href: "#/" }, "← Fleet"), title, facts),
-    buttons,
+    h("div", { class: "stack" }, buttons, corrections),
   );
   const elements = [header, messages, tiles, cards, assemblies];
-  return { elements, update, close: () => clearCharts(cards) };
+  function close() {
+    closed = true;
+    clearCharts(cards);
+  }
+  return { elements, update, close };
+}
+
+function absenceInWords(view) {
+  if (!view) return "No sample or event has come for this asset. It appears here when one does.";
+  if (!view.renamed_to) return "This asset is retired. It has no forecast, and its history stays.";
+  const link = h("a", { href: assetHref(view.renamed_to) }, view.renamed_to);
+  return ["This asset was renamed, and carries on as ", link, "."];
 }
 
 function spareInWords({ spare, order_in: time, order_at: at, threshold }, unit) {
@@ -135,6 +169,13 @@ function keyFigures({ state, row, step }) {
       percent(row.damage),
       estimated ? `${percent(estimated)} estimated for gaps` : "Miner sum",
     ],
+    ...Object.values(state.models)
+      .filter((model) => "gap_wear" in model)
+      .map(({ wear, gap_wear: since }) => [
+        "Wear",
+        figure(wear + since),
+        since ? `${figure(wear)} measured, ${figure(since)} expected since` : "as measured",
+      ]),
     decision.spare && ["Spare", ...spareInWords(decision, unit)],
     ["Age", duration(state.age, unit), "since installation"],
     [

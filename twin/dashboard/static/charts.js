@@ -1,7 +1,7 @@
 // The charts. Lines differ by dash and points by shape, so that none depends on colour alone.
 
 import { h } from "./dom.js";
-import { toLabel, units } from "./format.js";
+import { longestLife, toLabel, units } from "./format.js";
 
 let loading;
 
@@ -128,9 +128,11 @@ export function lifeChart(view) {
     ...view.history.states.filter((each) => each.life !== view.state.life),
     ...thisLife(view),
   ];
+  const longest = longestLife(view.state.time_unit);
+  const inSight = (time) => (time != null && time <= longest ? time : null);
   const lives = [
     ...Map.groupBy(
-      points.filter((each) => each.remaining_life?.p50 != null),
+      points.filter((each) => inSight(each.remaining_life?.p05) != null),
       (each) => each.life,
     ).values(),
   ];
@@ -142,15 +144,20 @@ export function lifeChart(view) {
       .toISOString()
       .slice(0, -1);
   const across = (life) => life.map((each) => (dated ? local(each.time) : each.age));
-  const of = (life, name) => life.map((each) => each.remaining_life[name]);
-  const highs = lives.flatMap((life) => of(life, "p95")).sort((a, b) => a - b);
+  const of = (life, name) => life.map((each) => inSight(each.remaining_life[name]));
+  // Where the interval has no upper end, the band goes on to the top of the chart.
+  const upper = (life) => of(life, "p95").map((each) => each ?? longest);
+  const highs = lives
+    .flat()
+    .map(({ remaining_life: { p05, p50, p95 } }) => inSight(p95) ?? 2 * (inSight(p50) ?? p05))
+    .sort((a, b) => a - b);
   const lines = (life, at) => [
     { ...line("Median", across(life), of(life, "p50"), "accent"), showlegend: !at },
     {
       ...line(
         "Time to replace",
         across(life),
-        life.map((each) => (each.decision ?? each).replace_in),
+        life.map((each) => inSight((each.decision ?? each).replace_in)),
         "text",
         "dashdot",
       ),
@@ -159,14 +166,14 @@ export function lifeChart(view) {
   ];
   return {
     data: [
-      ...lives.map((life) => band(across(life), of(life, "p05"), of(life, "p95"), "band")),
+      ...lives.map((life) => band(across(life), of(life, "p05"), upper(life), "band")),
       ...lives.flatMap(lines),
     ],
     x: { title: dated ? "" : `Age (${unit})`, visible: lives.length > 0 },
     // Cut off the widest forecasts, which come first and would flatten all the others.
     y: {
       title: `Remaining life (${unit})`,
-      range: [0, 1.15 * (highs[Math.floor(0.93 * highs.length)] ?? 1)],
+      range: [0, Math.min(1.15 * (highs[Math.floor(0.93 * highs.length)] ?? 1), longest)],
       visible: lives.length > 0,
     },
     annotations: lives.length
@@ -189,7 +196,7 @@ export function costChart({ times, shown }, real, other, unit) {
     ),
     {
       name: "Optimum",
-      x: [time < Infinity ? time : null],
+      x: [time <= longestLife(unit) ? time : null],
       y: [rate],
       mode: "markers",
       marker: { color: colour(tone), size: 11, symbol },
@@ -197,13 +204,14 @@ export function costChart({ times, shown }, real, other, unit) {
       showlegend: name === "Real costs",
     },
   ];
+  const end = Math.min(times[shown - 1], longestLife(unit));
   const both = [real, other].filter(Boolean);
   return {
     data: [
       ...curve("Real costs", real, "accent", "solid", "circle"),
       ...(other ? curve("Tried costs", other, "warn", "dash", "diamond") : []),
     ],
-    x: { title: `Replace in (${units(unit)})`, range: [0, times[shown - 1]] },
+    x: { title: `Replace in (${units(unit)})`, range: [0, end] },
     y: {
       title: `Cost per ${unit}`,
       range: [0, 1.25 * Math.max(...both.map(({ never, rate }) => Math.min(never, 8 * rate)))],
@@ -229,7 +237,10 @@ export function indicatorChart(view, model, name) {
   };
 }
 
-/** Return the chart of a model's main indicator, with a horizontal line at each of its limits. */
+/**
+ * Return the chart of a model's main indicator, with a horizontal line at each of its limits. What
+ * the model expects to have been added since the last measurement is a dashed line.
+ */
 export function levelsChart(view, model) {
   const { indicator, lines, share } = view.pictures[model].levels;
   const { data, x, y } = indicatorChart(view, model, indicator);
@@ -237,8 +248,11 @@ export function levelsChart(view, model) {
   const levels = Object.entries(lines).map(([name, level]) =>
     line(name, ends, [level, level], "danger", "dot"),
   );
+  const gaps = thisLife(view).map((each) => each.models[model]?.[`gap_${indicator}`] ?? 0);
+  const expected = data[0].y.map((measured, at) => measured + gaps[at]);
+  const estimate = gaps.some(Boolean) && line("Expected", data[0].x, expected, "accent", "dash");
   return {
-    data: [{ ...data[0], name: toLabel(indicator) }, ...levels],
+    data: [{ ...data[0], name: toLabel(indicator) }, estimate, ...levels].filter(Boolean),
     x,
     y: { ...y, rangemode: "tozero", ...(share && { tickformat: ".0%", range: [0, 1.02] }) },
   };

@@ -2,7 +2,7 @@
 
 import { costChart, draw } from "./charts.js";
 import { card, fill, h } from "./dom.js";
-import { duration, figure, toLabel } from "./format.js";
+import { duration, figure, longestLife, toLabel } from "./format.js";
 
 /** Create the panel with the cost curve and an input for each cost, as {element, update}. */
 export function costPanel() {
@@ -73,7 +73,7 @@ export function costPanel() {
     const { time, rate, never } = other || { ...real, time: state.decision.replace_in ?? Infinity };
     const action = other ? (time < costs.acts_within ? "replace" : "run") : state.decision.action;
     const when =
-      time === Infinity
+      time > longestLife(unit)
         ? "Run to failure"
         : time === 0
           ? "Replace now"

@@ -3,15 +3,21 @@
 import { assemblyCards } from "./assemblies.js";
 import { assetHref, card, downloadCsv, fill, h, icon } from "./dom.js";
 import {
+  actionOf,
   count,
   dueIn,
   figure,
   isDue,
   isStale,
+  isUncertain,
+  jointWork,
   lastData,
   lifeLeft,
+  ownReason,
   percent,
   plannedTime,
+  plannedWork,
+  plannerOf,
   statusPill,
   toLabel,
 } from "./format.js";
@@ -23,7 +29,7 @@ const FILTERS = {
     label: "Replace",
     tone: "danger",
     shape: "stop",
-    test: (row) => row.action === "replace",
+    test: (row) => actionOf(row) === "replace",
   },
   due: { label: "Due this week", tone: "warn", shape: "clock", test: isDue },
   order: {
@@ -76,7 +82,7 @@ export function fleetPage() {
   const exporter = h("button", { onclick: () => exportRows(matching()) }, "Export CSV");
   const list = h("div");
   const fleet = h(
-    "section",
+    "div",
     { class: "card", hidden: true },
     h("div", { class: "row tools" }, search, profiles, matchCount, exporter),
     list,
@@ -107,7 +113,7 @@ export function fleetPage() {
     for (const [name, { test }] of Object.entries(FILTERS))
       counts[name] = ordered.filter((row) => test(row, source.now)).length;
     const [headline, detail] = weekInWords(
-      counts,
+      { ...counts, uncertain: ordered.filter(isUncertain).length },
       ordered.filter((row) => row.action === "wait").length,
     );
     fill(heading, headline);
@@ -171,9 +177,9 @@ export function fleetPage() {
 }
 
 function rank(row, now) {
-  if (row.action === "replace") return 0;
+  if (actionOf(row) === "replace") return 0;
   if (isDue(row, now) || row.spare === "order") return 1;
-  return row.alerts.length || isStale(row, now) ? 2 : 3;
+  return row.alerts.length || isStale(row, now) || isUncertain(row) ? 2 : 3;
 }
 
 function weekHeadline({ replace, due, all }, waiting) {
@@ -184,7 +190,7 @@ function weekHeadline({ replace, due, all }, waiting) {
 }
 
 function weekInWords(counts, waiting) {
-  const { order, alerts, stale, all } = counts;
+  const { order, alerts, stale, uncertain, all } = counts;
   if (!all)
     return [
       "Waiting for the first sample",
@@ -194,6 +200,7 @@ function weekInWords(counts, waiting) {
     order && `${count(order, "spare")} to order`,
     alerts && `${count(alerts, "asset")} with open alerts`,
     stale && `${count(stale, "asset")} without recent data, whose plan may be out of date`,
+    uncertain && `${count(uncertain, "asset")} with an uncertain forecast`,
     waiting && `${count(waiting, "asset")} without a forecast yet`,
   ].filter(Boolean);
   return [
@@ -230,6 +237,9 @@ function assetRows(row) {
       h("i", { style: `width:${Math.min(100 * row.damage, 100).toFixed(1)}%` }),
     );
   const kinds = [...new Set(row.alerts)].map(toLabel).join(", ");
+  const notable =
+    actionOf(row) !== "run" || isDue(row, now) || row.spare === "order" || isUncertain(row);
+  const reasons = [plannedWork(row), notable && ownReason(row)].filter(Boolean);
   return h(
     "tbody",
     { onclick: () => getSelection().isCollapsed && (location.hash = href) },
@@ -255,15 +265,16 @@ function assetRows(row) {
         ? cell(COLUMNS[6], [h("span", { class: "flag" }, icon("warning"), kinds)])
         : h("td", { class: "muted none" }, "None"),
     ),
-    (row.action !== "run" || isDue(row, now) || row.spare === "order") &&
-      h("tr", { class: "reason" }, h("td"), h("td", { colspan: 6 }, row.reason)),
+    reasons.length > 0 &&
+      h("tr", { class: "reason" }, h("td"), h("td", { colspan: 6 }, reasons.join(" "))),
   );
 }
 
 /**
  * Draw a small time line from now, with the life's 90% interval, its median and the planned time.
  */
-function lifeline({ remaining_life: life, replace_in: due }) {
+function lifeline(row) {
+  const [life, due] = [row.remaining_life, (jointWork(row) ?? row).replace_in];
   if (life?.p95 == null) return null;
   const at = (time) => `left:${Math.min((100 * time) / life.p95, 100).toFixed(1)}%`;
   return h(
@@ -312,13 +323,23 @@ function exportRows(rows) {
     "damage",
   ];
   const points = ["p05", "p50", "p95"];
+  const planned = ["action", "replace_in", "replace_at"];
   downloadCsv("fleet.csv", [
-    [...plain, ...points.map((name) => `remaining_life_${name}`), "alerts", "reason"],
+    [
+      ...plain,
+      ...points.map((name) => `remaining_life_${name}`),
+      "alerts",
+      "reason",
+      "planned_by",
+      ...planned.map((name) => `planned_${name}`),
+    ],
     ...rows.map((row) => [
       ...plain.map((name) => row[name]),
       ...points.map((name) => row.remaining_life?.[name]),
       row.alerts.join(" "),
       row.reason,
+      row.planned && plannerOf(row.planned),
+      ...planned.map((name) => row.planned?.[name]),
     ]),
   ]);
 }

@@ -3,11 +3,14 @@
 import { h, icon } from "./dom.js";
 
 const WEEK = 7 * 86_400;
+const YEAR = 365.25 * 86_400;
+const SECONDS = { s: 1, min: 60, h: 3600, d: 86_400 };
+const LARGE = 1e9; // from here on, `figure` writes an exponent
 
 /** Format a number with three significant digits, or as a whole number if it is 100 or more. */
 export function figure(value) {
   const size = Math.abs(value);
-  if (size >= 1e9 || (size < 1e-4 && size > 0)) return value.toExponential(1);
+  if (size >= LARGE || (size < 1e-4 && size > 0)) return value.toExponential(1);
   return value.toLocaleString(
     "en",
     size >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 },
@@ -17,8 +20,20 @@ export function figure(value) {
 /** Return the plural of a time unit. */
 export const units = (unit) => (unit === "cycle" ? "cycles" : unit);
 
-/** Format a length of time with its unit, such as "12.4 h" or "3 cycles". */
-export const duration = (value, unit) => `${figure(value)} ${value === 1 ? unit : units(unit)}`;
+/** Return the longest life that is given as a figure, as the daemon's `Timebase` has it. */
+export const longestLife = (unit) => (unit === "cycle" ? 1e12 : (1000 * YEAR) / SECONDS[unit]);
+
+/**
+ * Format a length of time with its unit, such as "12.4 h" or "3 cycles". One that is null, or
+ * beyond the longest life, is "over 1,000 years".
+ */
+export function duration(value, unit) {
+  if (value == null || value > longestLife(unit))
+    return unit === "cycle" ? "over 1,000 billion cycles" : "over 1,000 years";
+  if (value < LARGE) return `${figure(value)} ${value === 1 ? unit : units(unit)}`;
+  if (unit === "cycle") return `${figure(value / 1e9)} billion cycles`;
+  return `${figure((value * SECONDS[unit]) / YEAR)} years`;
+}
 
 /** Format a count with its noun, such as "1 part" or "2 parts". */
 export const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
@@ -37,22 +52,60 @@ const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: 
 /** Format a time in the browser's time zone. A missing time gives "". */
 export const date = (time) => (time ? DATE.format(new Date(time)) : "");
 
+const EXACT = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "medium" });
+
+/** Format a time to the second, in the browser's time zone. */
+export const exactDate = (time) => EXACT.format(new Date(time));
+
+/** The name of the browser's time zone, such as "Europe/Berlin". */
+export const ZONE = DATE.resolvedOptions().timeZone;
+
 function roughTime(seconds) {
+  if (seconds > 1000 * YEAR) return "1,000 years or more";
+  if (seconds > 3 * YEAR) return count(Math.round(seconds / YEAR), "year");
   if (seconds < 5400) return `${Math.max(1, Math.round(seconds / 60))} min`;
   return seconds < 172_800
     ? `${Math.round(seconds / 3600)} h`
     : count(Math.round(seconds / 86_400), "day");
 }
 
+/** Return the work that the asset's group or line has planned, if it comes before its own. */
+export function jointWork({ planned, action, replace_in: own }) {
+  if (!planned) return null;
+  if (planned.action === "replace" && action !== "replace") return planned;
+  if (planned.action !== "replace" && action === "replace") return null;
+  return (planned.replace_in ?? Infinity) < (own ?? Infinity) ? planned : null;
+}
+
+/** Return the asset's action, which is "replace" also if only its group or line says so. */
+export const actionOf = (row) => (row.planned?.action === "replace" ? "replace" : row.action);
+
+/** Return the group or the line that planned some work, such as "line feeder". */
+export const plannerOf = ({ kind, name }) => `${kind.replace(/s$/, "")} ${name}`;
+
+/** Return a sentence on the work that the asset's group or line has planned for it, or null. */
+export function plannedWork(row) {
+  const { planned, time_unit: unit } = row;
+  if (!planned || (planned.replace_in == null && planned.action !== "replace")) return null;
+  const when = planned.replace_in ? `in ${duration(planned.replace_in, unit)}` : "now";
+  const on = planned.replace_in && planned.replace_at ? `, on ${date(planned.replace_at)}` : "";
+  return `The ${plannerOf(planned)} plans to replace it ${when}${on}.`;
+}
+
+/** Return the reason for the asset's own decision, marked as such if its group or line differs. */
+export const ownReason = (row) => (jointWork(row) ? `On its own: ${row.reason}` : row.reason);
+
+/** Return whether the forecast rests on bad ground, which its reason then says first. */
+export const isUncertain = (row) => row.reason?.startsWith("This is uncertain:") ?? false;
+
 /**
  * Return the seconds from `now` to the planned replacement, or Infinity if none is planned. The
  * plan counts from the last data, so the time since then is subtracted.
  */
 export function dueIn(row, now) {
-  if (row.replace_in == null || !row.unit_seconds) return Infinity;
-  return (
-    row.replace_in * row.unit_seconds - (row.heard ? Math.max(now - row.heard - row.unheard, 0) : 0)
-  );
+  const time = (jointWork(row) ?? row).replace_in;
+  if (time == null || !row.unit_seconds) return Infinity;
+  return time * row.unit_seconds - (row.heard ? Math.max(now - row.heard - row.unheard, 0) : 0);
 }
 
 /** Return whether the asset's last data is older than its profile allows. */
@@ -60,13 +113,15 @@ export const isStale = (row, now) =>
   row.heard != null && now - row.heard > (row.stale_after ?? Infinity);
 
 /** Return whether the asset may keep running, but is due for replacement within a week. */
-export const isDue = (row, now) => row.action === "run" && dueIn(row, now) <= WEEK;
+export const isDue = (row, now) => actionOf(row) !== "replace" && dueIn(row, now) <= WEEK;
 
 function statusOf(row, now) {
-  if (row.action === "replace") return ["danger", "stop", "Replace"];
+  if (actionOf(row) === "replace") return ["danger", "stop", "Replace"];
+  if (isDue(row, now))
+    return ["warn", "clock", row.action === "run" ? "Run, due soon" : "Due soon"];
   if (row.action === "wait") return ["", "dots", "Waiting"];
-  if (isDue(row, now)) return ["warn", "clock", "Run, due soon"];
   if (isStale(row, now)) return ["", "silent", "Run, no data"];
+  if (isUncertain(row)) return ["warn", "warning", "Run, uncertain"];
   return ["good", "check", "Run"];
 }
 
@@ -76,23 +131,28 @@ export function statusPill(row, now) {
   return h("span", { class: `pill ${tone}` }, icon(shape), word);
 }
 
-/** Return the time until the planned replacement, and a second line with its date if known. */
+/** Return the time until the planned replacement, and a second line with its date and planner. */
 export function plannedTime(row) {
-  if (row.replace_in == null) return [row.action === "wait" ? "–" : "Never", ""];
+  const joint = jointWork(row);
+  const { replace_in: time, replace_at: at, action } = joint ?? row;
+  if (time == null && action !== "replace") return [action === "wait" ? "–" : "Never", ""];
   const rough =
-    row.unit_seconds && row.replace_in
-      ? `about ${roughTime(row.replace_in * row.unit_seconds)}`
-      : "";
-  return [
-    row.replace_in ? duration(row.replace_in, row.time_unit) : "Now",
-    date(row.replace_at) || rough,
-  ];
+    row.unit_seconds && time && time < LARGE ? `about ${roughTime(time * row.unit_seconds)}` : "";
+  const under = [date(at) || rough, joint && `with ${plannerOf(joint)}`];
+  return [time ? duration(time, row.time_unit) : "Now", under.filter(Boolean).join(", ")];
 }
 
-/** Return the median remaining life, and a second line with its 90% interval. */
+/**
+ * Return the median remaining life, and a second line with its 90% interval. Any of the three
+ * figures is null if it is beyond the longest life.
+ */
 export function lifeLeft({ remaining_life: life, time_unit: unit }) {
-  if (!life || life.p50 == null) return [life ? "Unlimited" : "–", ""];
-  return [duration(life.p50, unit), `90%: ${figure(life.p05)} to ${duration(life.p95, unit)}`];
+  if (!life) return ["–", ""];
+  const [low, median, high] = [life.p05, life.p50, life.p95].map((each) => duration(each, unit));
+  if (life.p05 == null || life.p05 > longestLife(unit)) return ["Unlimited", ""];
+  const bounded = life.p95 != null && life.p95 <= longestLife(unit);
+  const from = bounded && life.p95 < LARGE ? figure(life.p05) : low;
+  return [toLabel(median), bounded ? `90%: ${from} to ${high}` : `95%: at least ${low}`];
 }
 
 /** Return when the asset's last data arrived, with a warning icon if that is too long ago. */

@@ -11,7 +11,10 @@ import {
 } from "./charts.js";
 import { costPanel } from "./costs.js";
 import { card, fill, h, scrollBox, table } from "./dom.js";
+import { spanOf } from "./events.js";
 import { date, duration, figure, percent, toLabel } from "./format.js";
+
+const MOST_ROWS = 200;
 
 /** Create a card of charts. Each of `charts` is a function from the asset's view to a chart. */
 function chartPanel(title, hint, charts, { wide = false, small = false, above = null } = {}) {
@@ -26,8 +29,12 @@ function chartPanel(title, hint, charts, { wide = false, small = false, above = 
   };
 }
 
-/** Create the panels that suit the models in an asset's view, each as {element, update}. */
-export function panelsFor(first) {
+/**
+ * Create the panels that suit the models in an asset's view, each as {element, update}. `revoke`
+ * creates the button that undoes an event, and is left out in a report.
+ */
+export function panelsFor(first, revoke) {
+  if (first.absent) return historyPanels(revoke);
   const models = Object.keys(first.kinds);
   const having = (picture) => models.filter((name) => first.pictures[name]?.[picture]);
   const plain = models.filter((name) => !first.pictures[name]);
@@ -74,38 +81,65 @@ export function panelsFor(first) {
       ),
     ),
     ...having("domain").map((name) => domainPanel(name, first.pictures[name].domain.inputs)),
+    ...historyPanels(revoke),
+  ];
+}
+
+function historyPanels(revoke) {
+  return [
     logPanel(
       "Earlier lives",
       ["Life", "Ended", "Age", "Damage", "When"],
       "No part has been renewed yet.",
-      ({ history, state }) =>
-        history.lives.map((life) => {
-          const damages = Object.values(life.models)
-            .filter((model) => "damage" in model)
-            .map((model) => model.damage + (model.gap_damage ?? 0));
-          return [
-            life.life,
-            toLabel(life.event),
-            duration(life.age, state.time_unit),
-            damages.length ? percent(Math.max(...damages)) : "–",
-            date(life.ended),
-          ];
-        }),
+      lifeRows,
     ),
-    logPanel(
-      "Events and alerts",
-      ["When", "What", "Detail"],
-      "Nothing has happened yet.",
-      ({ history }) =>
-        [...history.events, ...history.alerts]
-          .sort((a, b) => new Date(a.time) - new Date(b.time))
-          .map((each) => [
-            date(each.time),
-            toLabel(each.event ?? each.kind),
-            each.message ?? each.note ?? each.id ?? "",
-          ]),
+    logPanel("Events and alerts", ["When", "What", "Detail"], "Nothing has happened yet.", (view) =>
+      eventRows(view, revoke),
     ),
   ];
+}
+
+function lifeRows(view) {
+  const latest = view.history.lives.slice(-MOST_ROWS).reverse();
+  return latest.map((life) => {
+    const damages = Object.values(life.models)
+      .filter((model) => "damage" in model)
+      .map((model) => model.damage + (model.gap_damage ?? 0));
+    return [
+      life.life,
+      toLabel(life.event),
+      duration(life.age, (view.state ?? view).time_unit),
+      damages.length ? percent(Math.max(...damages)) : "–",
+      date(life.ended),
+    ];
+  });
+}
+
+/** Return the latest events and alerts, newest first, and any older event that can be undone. */
+function eventRows({ history, revocable }, revoke) {
+  const lastOf = ({ id, event }) =>
+    history.events.findLast((x) => x.id === id && x.event === event);
+  const open = new Set(revoke ? revocable.map(lastOf) : []);
+  return [...history.events, ...history.alerts]
+    .sort((a, b) => new Date(a.time) - new Date(b.time))
+    .reverse()
+    .filter((each, at) => at < MOST_ROWS || open.has(each))
+    .map((each) => [
+      date(each.time),
+      toLabel(each.event ?? each.kind),
+      open.has(each)
+        ? h("div", { class: "with-button" }, h("span", {}, detailOf(each)), revoke(each))
+        : detailOf(each),
+    ]);
+}
+
+function detailOf(record) {
+  const what = {
+    voided: () => spanOf(record),
+    renamed: () => `To ${record.to}`,
+    undone: () => record.undoes && `Took back ${record.undoes}`,
+  }[record.event]?.();
+  return record.message ?? [what, record.note ?? record.id].filter(Boolean).join(" · ");
 }
 
 function domainPanel(name, inputs) {
@@ -147,7 +181,7 @@ function logPanel(title, columns, nothing, rowsOf) {
   return {
     element: card(title, null, body),
     update(view) {
-      const rows = rowsOf(view).reverse().slice(0, 200);
+      const rows = rowsOf(view);
       fill(body, rows.length ? table(columns, rows) : h("p", { class: "empty" }, nothing));
     },
   };

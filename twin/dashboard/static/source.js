@@ -16,6 +16,7 @@ class Daemon {
   async refresh() {
     const answer = await this.#request(`ui/fleet?cursor=${this.#cursor}`);
     if (answer.complete) this.rows.clear();
+    for (const asset of answer.removed ?? []) this.rows.delete(asset);
     for (const row of answer.rows) this.rows.set(row.asset, row);
     this.#cursor = answer.cursor;
     this.setup = answer.setup ?? this.setup;
@@ -24,6 +25,7 @@ class Daemon {
     this.health = answer.health;
   }
 
+  /** Fetch the data of an asset's page. It is null if the asset was never seen. */
   asset(id) {
     return this.#request(`ui/asset?id=${encodeURIComponent(id)}`);
   }
