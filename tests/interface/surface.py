@@ -107,7 +107,8 @@ def keys(kind, path):
         fields = dict(kind.model_fields)
         if "kind" in fields and isinstance(fields["kind"].default, str):
             path += f"[{fields.pop('kind').default}]"
-        for name, field in fields.items():
+        for attribute, field in fields.items():
+            name = field.alias or attribute
             yield f"{path}.{name}" + " required" * field.is_required()
             yield from keys(field.annotation, f"{path}.{name}")
 
@@ -162,7 +163,7 @@ def surface():
         *flags(typer.main.get_command(plan_app()), "command twin plan"),
         *keys(Config, "key "),
         *keys(Event, "json event"),
-        *keys(schemas.State, "json state"),
+        *keys(schemas.StateAfterEvent, "json state"),
         *keys(schemas.GroupDecision, "json group"),
         *keys(schemas.LineDecision, "json line"),
     }
