@@ -1,12 +1,16 @@
 """Each released format of the store opens, and its twins carry on as if they had never stopped.
 
 `stores/N*.sql` are dumps of stores of version N after their first messages and a crash.
-Never write one again.
+Never write one of a released format again. Until the latest format is released, this writes its
+dump anew:
+
+    python -m tests.runtime.test_formats
 """
 
 import json
 import math
 import sqlite3
+import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -15,7 +19,8 @@ import pytest
 from simulators.disc import solve
 from tests.fleets import profile_with
 from tests.runtime.process import START, Process, block, message
-from tests.support import SAVED, SHAFT
+from tests.runtime.upgrade import dump
+from tests.support import SAVED, SHAFT, eventually
 from twin.runtime.store.base import FEED, FORMAT_VERSION
 
 STORES = Path(__file__).with_name("stores")
@@ -107,9 +112,22 @@ def of_every_kind(first, count):
     return [message(time | tool, "tool"), message(time | fan), order]
 
 
-def test_a_store_of_format_2_opens_whole(tmp_path_factory):
+def write_latest_dump():
+    """Write a store that has every kind of model, and a group whose rule has been optimised."""
+    with tempfile.TemporaryDirectory() as folder:
+        process = Process(Path(folder), tables=EVERY_KIND)
+        process.take(*of_every_kind(0, 75))
+        eventually(lambda: process.shard.update_assemblies() or process.shard.planner.snapshot())
+        process.shard.checkpoint()
+        process.shard.close()
+        process.store.close()
+        (STORES / f"{FORMAT_VERSION}.sql").write_text(dump(process.path))
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_a_store_with_every_kind_of_model_opens_whole(tmp_path_factory, version):
     outcomes = []
-    for folder, firsts in zip(old_and_new(tmp_path_factory, 2), ([75], [0, 75]), strict=True):
+    for folder, firsts in zip(old_and_new(tmp_path_factory, version), ([75], [0, 75]), strict=True):
         process = Process(folder, tables=EVERY_KIND)
         process.take(*(each for first in firsts for each in of_every_kind(first, 75)))
         tool, fan = map(process.shard.fleet.state, ("tool", "fan-1"))
@@ -148,6 +166,13 @@ def test_what_is_written_now_has_the_shape_of_the_latest_format(tmp_path_factory
             snapshots = [json.loads(text) for (text,) in db.execute("SELECT snapshot FROM twins")]
             shapes.append((shape(snapshots), {*db.execute("SELECT sql FROM sqlite_master")}))
     assert shapes[0] == shapes[1], "raise FORMAT_VERSION, migrate, and add dumps"
+
+
+def test_a_group_of_a_released_store_is_withdrawn_when_it_is_no_longer_configured(tmp_path_factory):
+    process = Process(old_and_new(tmp_path_factory, 2)[0], tables=EVERY_KIND | {"groups": {}})
+    process.crash()
+    assert process.outbox("withdrawn") == [{"kind": "groups"}]
+    process.store.close()
 
 
 INPUTS = "speed", "root_temperature", "tip_temperature"
@@ -194,3 +219,7 @@ def test_a_store_of_format_2_keeps_its_surrogate_runs_births_and_journal(tmp_pat
     )
     assert len([*process.store.rows("runs")]) == bore["surrogate_runs"]
     process.store.close()
+
+
+if __name__ == "__main__":
+    write_latest_dump()

@@ -137,9 +137,10 @@ class PartLifecycle:
 
     def _age_at(self, entry: Entry) -> float:
         """Return the part's age at an entry. Without a time, that is its age at the last sample."""
-        if entry.time is None or self.part.origin is None or self._timebase.by_cycle:
+        if entry.time is None or self.part.origin is None:
             return self.part.age
-        return max(self.part.age_at(entry.position, self._timebase), 0.0)
+        age = max(self.part.age_at(entry.position - self._timebase.by_cycle, self._timebase), 0.0)
+        return min(age, self.part.age) if self._timebase.by_cycle else age
 
     def _renew(self, entry: Entry, new_life: Callable[[], int]) -> dict[str, Any] | None:
         old, age = self.part, self._age_at(entry)
@@ -156,6 +157,7 @@ class PartLifecycle:
         self.part = Part(
             life=new_life() if ends else old.life,
             start=entry.position,
+            origin=entry.position - 1 if late and self._timebase.by_cycle else None,
             installed=entry.time,
             dated=entry.time is not None,
             follows=self.time if old.measured or aged else old.follows,

@@ -5,11 +5,24 @@ could still be undone stays so: the base gets a second state, as it would be wit
 """
 
 import copy
+import statistics
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+from pydantic import TypeAdapter
+
 from connectors.times import SECOND
+from twin.asset.timeline.coverage import Spans
 from twin.common.timebase import SECONDS
+from twin.fatigue.condensing import CondensedCounter, cell_centres
+from twin.fatigue.curves import AnyCurve
+from twin.fatigue.histogram import CycleBins
+from twin.fatigue.mean_stress import AnyMeanStress
 from twin.models.base import Snapshot
+
+_CURVE: TypeAdapter[Any] = TypeAdapter(AnyCurve)
+_MEAN_STRESS: TypeAdapter[Any] = TypeAdapter(AnyMeanStress | None)
 
 
 def upgraded(old: Snapshot) -> Snapshot:
@@ -45,7 +58,7 @@ def upgraded(old: Snapshot) -> Snapshot:
         "timeline": {
             "lifecycle": lifecycle,
             "clock": [] if time is None else [[time, 0]],
-            "coverage": {},
+            "coverage": _past_cycles(service, old["intake"]["marks"]) if unit == "cycle" else {},
             "tracks": {},
             "entries": [],
             "base": base,
@@ -73,6 +86,28 @@ def _position(part: Snapshot, time: int | None, age: float, unit: str) -> int | 
     if part["installed"] is None or age == part["age"]:
         return time
     return part["installed"] + round(served * SECONDS[unit] * SECOND)
+
+
+def _past_cycles(service: Snapshot, signals: Iterable[str]) -> Snapshot:
+    """Return the coverage of the cycles so far, which are taken to have come at an even pace.
+
+    Cycles without numbers would otherwise count again if they were resent, and a renewal that is
+    dated among them would have no place. They have a source of their own, which nothing extends.
+    """
+    spans: list[list[Any]] = []
+    for contents in filter(None, (service["undo"] and service["undo"]["before"], service)):
+        part, time = contents["part"], contents["time"]
+        origin, first = part["cycle_before"], part["installed"]
+        if None in (origin, first, time) or not part["samples"]:
+            continue
+        last = _position(part, time, part["age"], "cycle")
+        if spans and spans[-1][1] > origin:  # the renewal only described the same part
+            spans.pop()
+        if not spans and part["follows"] is not None and part["follows"] < first:
+            spans.append([origin, origin, part["follows"], part["follows"], 1])
+        first = max(first, spans[-1][3] + 1) if spans else first
+        spans.append([origin + 1, last, first, max(first, time), part["samples"]])
+    return {"\n".join(signals) + "\n\n": Spans.closed(np.array(spans)).snapshot()} if spans else {}
 
 
 def _lifecycle(contents: Snapshot, unit: str) -> Snapshot:
@@ -139,9 +174,72 @@ def _undone(service: Snapshot, unit: str) -> Snapshot:
     part["age"] += served
     for name, model in contents["models"].items():
         if (now := service["models"].get(name)) and now["kind"] == model["kind"]:
-            earlier = undo["damage"].get(name, 0.0)
-            _add_since(model, now["state"], served, part["age"] - mistaken["age"], earlier)
+            earlier, older = undo["damage"].get(name, 0.0), part["age"] - mistaken["age"]
+            if "ledger" in model["state"] and now["pricing"] == model["pricing"]:
+                _join_damage(model, now["state"], older, earlier, same_part=undo["samples"] > 0)
+            else:
+                _add_since(model, now["state"], served, older, earlier)
     return contents
+
+
+def _join_damage(
+    model: Snapshot, now: Any, older: float, earlier: float, *, same_part: bool
+) -> None:
+    """Carry a damage model's count on with what it has counted `now`, under the same settings.
+
+    The old part is so much `older`. `earlier` is the damage that the renewal itself booked, which
+    goes with it. If the renewal only described the `same_part`, the count was never interrupted.
+    """
+    before, state = model["state"], copy.deepcopy(now)
+    old, account = before["ledger"]["account"], state["ledger"]["account"]
+    booked = account["prior_damage"] + account["gap_damage"] - earlier
+    if same_part:
+        booked += before.get("part", before)["damage"]
+    elif model["kind"] == "mission":
+        account["work_before_step"] += before["part"]["missions"]
+        for key in "damage", "missions", "missing":
+            state["part"][key] += before["part"][key]
+        state["part"]["flagged"] = before["part"]["flagged"] or state["part"]["flagged"]
+    else:
+        account["work_before_step"] += _join_counts(before, state, model["pricing"])
+        for key in "missing", "overloads":
+            state[key] += before[key]
+    account["gap_damage"] = old["gap_damage"] + max(booked, 0.0)
+    account |= {key: old[key] for key in ("prior_damage", "unpriced_time", "warned")}
+    account["step_began"] += older
+    state["ledger"]["cadence"]["last_age"] += older
+    if "watch" in state:
+        state["watch"]["age"] += older
+    if state.get("last_overload") is not None:
+        state["last_overload"] += older
+    if "sensor" in state:
+        state["sensor"]["rows"] = [[age + older, *row] for age, *row in state["sensor"]["rows"]]
+    model["state"] = state
+
+
+def _join_counts(before: Snapshot, state: Snapshot, settings: Snapshot) -> float:
+    """Put the rainflow count from `before` in front of the state's. Return the damage gained.
+
+    The open turning points of the two are counted one after the other. The result can be off by
+    about one cycle, because the second count has already closed the half cycles at its start.
+    """
+    firsts, seconds = ([x["counter"], *x.get("members", [])] for x in (before, state))
+    curve = _CURVE.validate_python(settings["curve"])
+    mean_stress = _MEAN_STRESS.validate_python(settings["mean_stress"])
+    bins, joined, damages = CycleBins(), [], []
+    bins.restore(state["counter"]["histogram"])
+    for first, second in zip(firsts, seconds, strict=True):
+        counter = CondensedCounter(curve, mean_stress=mean_stress, gate=settings["gate"])
+        counter.restore(first | {"histogram": before["counter"]["histogram"]})
+        counter.update(second["points"])
+        counter.add_totals(second["cycles"], second["damage"])
+        counter.add_to_histogram(*cell_centres(bins.histogram()))
+        joined.append(counter.snapshot())
+        damages.append(counter.damage)
+    state["counter"] = joined[0]
+    if "members" in state:
+        state["members"] = [each | {"histogram": None} for each in joined[1:]]
+    return statistics.median(damages) - state["damage"]
 
 
 def _add_since(model: Snapshot, now: Any, served: float, older: float, earlier: float) -> None:

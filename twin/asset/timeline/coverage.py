@@ -160,6 +160,13 @@ class Spans:
         spans._settled = snapshot["settled"]
         return spans
 
+    @classmethod
+    def closed(cls, rows: Floats) -> "Spans":
+        """Return spans that no backlog can enter, from their positions, times and counts."""
+        spans = cls(numbered=False, timed=True)
+        spans._set_rows(np.column_stack([rows, np.ones(len(rows))]))
+        return spans
+
     def _set_rows(self, rows: Floats) -> None:
         self._table, self._state[_SIZE] = rows, len(rows)
 
