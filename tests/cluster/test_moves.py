@@ -199,7 +199,8 @@ def test_a_released_database_opens_whole(plant, postgres, tmp_path_factory):
             owner = daemons[
                 Placement(plant.config(2), PlacementRules.of(plant.config(2)), 1).shard_of(asset)
             ]
-            assert len(owner.history(asset)["states"]) == len(calm.shard.history(asset)["states"])
+            points = len(calm.shard.history(asset)["states"]) + 1  # the upgrade decides afresh
+            assert len(owner.history(asset)["states"]) == points
         assert len(states(daemons)) == 3
         bus.wait_for("twin/fan-2/state", lambda state: state["age"] == 0)  # from its outbox
     calm.store.close()
@@ -247,3 +248,37 @@ def test_a_backlog_counts_once_even_without_times_and_with_a_slow_broker(
         bus.publish("twin/fan-1/events", {"id": "last", "event": "inspected"})
         eventually(lambda: states(daemons)["fan-1"]["last_event"])
         assert states(daemons)["fan-1"]["samples"] == 1501
+
+
+def test_what_changes_shard_stays_on_the_bus_and_what_has_gone_is_cleared(plant):
+    line = {"stages": {"cut": ["fan-2"]}, "preventive_cost": 10, "failure_cost": 50}
+    groups = {f"bay-{n}": {"members": [ASSETS[n]], "setup_cost": 100} for n in range(6)}
+    bus = plant.site.bus("twin/+/state", "twin/+/+/decision", "twin/+/rejected")
+
+    def cleared():
+        return sorted(each.topic for each in bus._messages[:] if not each.payload)
+
+    config = plant.config(2, groups=groups, lines={"a": line})
+    with plant.running(config):
+        for asset, _, _, payload in (block(0, 20, asset) for asset in ASSETS):
+            bus.publish(f"twin/{asset}/samples", payload)
+        for name in *(f"groups/{name}" for name in groups), "lines/a":
+            bus.wait_for(f"twin/_{name}/decision")
+
+    del groups["bay-5"]
+    config = plant.config(3, ["fan-[0-4]", "new-*"], groups=groups)
+    shard_of = Placement(config, PlacementRules.of(config), 2).shard_of
+    ids = {shard_of(f"new-{n}") == shard_of("fan-1"): f"new-{n}" for n in range(20)}
+    with plant.running(config) as daemons:
+        bus.publish("twin/fan-1/events", {"event": "renamed", "to": ids[False]})
+        assert "another shard" in bus.wait_for("twin/fan-1/rejected")["reason"]
+        bus.publish("twin/fan-1/events", {"event": "renamed", "to": ids[True]})
+        assert bus.wait_for(f"twin/{ids[True]}/state")["samples"] == 20
+        assert len(daemons[shard_of("fan-1")].history(ids[True])["states"]) == 3
+        eventually(lambda: "twin/_groups/bay-1/decision" in cleared())
+    with plant.running(plant.config(2, ["fan-[0-4]", "new-*"], groups=groups)) as daemons:
+        assert sorted(states(daemons)) == ["fan-0", "fan-2", "fan-3", "fan-4", ids[True]]
+    assert {*cleared()} == {
+        *(f"twin/_{name}/decision" for name in ("groups/bay-1", "groups/bay-5", "lines/a")),
+        *(f"twin/{asset}/state" for asset in ("fan-1", "fan-5")),
+    }

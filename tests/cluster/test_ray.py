@@ -20,6 +20,16 @@ from tests.system.clients import PROFILE, TWIN
 from tests.system.servers import free_port, request
 
 ASSETS = [f"fan-{number}" for number in range(8)]
+ASSEMBLIES = """
+[groups.bay]
+members = ["fan-0", "fan-6"]
+setup_cost = 100
+
+[lines.a]
+stages = { cut = ["fan-1"], weld = ["fan-7"] }
+preventive_cost = 10
+failure_cost = 50
+"""
 # Ray's defaults would take twice as long to give a node up.
 _IMPATIENT = {
     "RAY_health_check_initial_delay_ms": "0",
@@ -69,7 +79,7 @@ class Node:
 class Plant:
     def __init__(self, site, postgres):
         site.use_mosquitto().start()
-        self.site, self.bus = site, site.bus("twin/+/decision")
+        self.site, self.bus = site, site.bus("twin/+/decision", "twin/_lines/+/decision")
         self.table = postgres.table(head=f"127.0.0.1:{free_port()}")
         self.sent, self.enough = [], threading.Event()
 
@@ -78,7 +88,7 @@ class Plant:
         keys = (
             f"{key} = {json.dumps(x)}\n" for key, x in (self.table | {"shards": shards}).items()
         )
-        profile = PROFILE.replace('["fan-*"]', json.dumps(["fan-*", *ASSETS[:4]]))
+        profile = PROFILE.replace('["fan-*"]', json.dumps(["fan-*", *ASSETS[:4]])) + ASSEMBLIES
         self.daemon = self.site.daemon(
             profile=f"[cluster]\n{''.join(keys)}" * bool(shards) + profile
         )
@@ -190,6 +200,13 @@ def check_against(calm, plant):
         heard = {x["id"]: x for x in plant.bus.heard(f"twin/{asset}/decision")}
         assert [*heard.values()] == decisions
 
+    last = calm.outbox("state")[-1]["time"]
+    for kind, name in ("groups", "bay"), ("lines", "a"):
+        eventually(lambda kind=kind: [x["time"] for x in daemon.get(f"/api/{kind}")] == [last])
+        assert [x["name"] for x in daemon.get(f"/api/{kind}")] == [name]
+    (line,) = daemon.get("/api/lines")
+    plant.bus.wait_for_last("twin/_lines/a/decision", line.__eq__)
+
     page = daemon.get("/ui/fleet")
     assert sorted(row["asset"] for row in page["rows"]) == ASSETS
     event = b'{"id": "wo-1", "event": "replaced"}', {"Content-Type": "application/json"}
@@ -202,3 +219,6 @@ def check_against(calm, plant):
     assert daemon.get("/ui/asset?id=fan-2")["state"]["samples"] == 5 * len(plant.sent) / len(ASSETS)
     assert b'twin_assets{action="wait"} 0.0' in request(daemon.port, "/metrics")[1]
     assert b"twin_step_seconds_count" in request(daemon.port, "/metrics")[1]
+
+    plant.bus.publish("twin/fan-5/events", {"event": "retired"})
+    eventually(lambda: daemon.get(f"/ui/fleet?cursor={page['cursor']}")["removed"] == ["fan-5"])

@@ -158,6 +158,8 @@ def test_each_sink_drains_at_its_own_pace(process):
 
 
 def test_what_a_limit_pushes_out_is_the_oldest_and_is_counted(process, monkeypatch):
+    process.profile = SHAFT | {"assets": ["fan-1"]}  # an unlisted id would raise an alert too
+    process.crash()
     monkeypatch.setattr(store_module, "OUTBOX_LIMIT", 3)
     monkeypatch.setattr(store_module, "HISTORY_LIMIT", 2)
     process.take(*(message({"id": n, "event": "inspected"}, channel="events") for n in range(5)))

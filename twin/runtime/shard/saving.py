@@ -7,7 +7,7 @@ import structlog
 
 from twin.asset.outputs import KEPT, SENT, Output
 from twin.common.strict_json import to_json
-from twin.runtime.store.base import WITHDRAWN, Record, TrendPoint, overwritten
+from twin.runtime.store.base import UNDONE, WITHDRAWN, Record, TrendPoint, overwritten
 
 log = structlog.get_logger()
 
@@ -44,7 +44,10 @@ class EncodedOutputs:
             elif channel == "withdrawn" and not body:
                 self.last_states[asset] = WITHDRAWN
             elif channel in KEPT:
-                self.to_keep.append(Record(_final_id(asset, number, renamings), channel, text))
+                owner = _final_id(asset, number, renamings)
+                self.to_keep.append(Record(owner, channel, text))
+                if "restored_life" in body and body["restored_life"] != body["life"]:
+                    self.points.append(TrendPoint(owner, body["life"], UNDONE, ""))
             elif channel == "trend":
                 owner = _final_id(asset, number, renamings)
                 self.points.append(TrendPoint(owner, body["life"], body["number"], text))

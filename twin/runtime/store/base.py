@@ -67,6 +67,10 @@ class Record(NamedTuple):
     body: str
 
 
+UNDONE = -1
+"""The `number` of a `TrendPoint` that is none, but deletes the trend of a life that was undone."""
+
+
 class TrendPoint(NamedTuple):
     """One point of an asset's trend, as JSON. `number` counts the points within one life."""
 
@@ -290,13 +294,15 @@ def _extend_trends(db: Sql, points: Sequence[TrendPoint]) -> None:
     db.executemany(
         "INSERT INTO trend VALUES (?, ?, ?, ?)"
         " ON CONFLICT (asset, life, number) DO UPDATE SET body = excluded.body",
-        points,
+        [point for point in points if point.number != UNDONE],
     )
     for asset, life, number, _ in points:
-        if number == 0:
-            db.execute(
-                "DELETE FROM trend WHERE asset = ? AND life <= ?", [asset, life - trend.LIVES]
-            )
+        if number == UNDONE:
+            db.execute("DELETE FROM trend WHERE asset = ? AND life = ?", [asset, life])
+        elif number == 0 and life > trend.LIVES:  # undone lives leave holes in the numbers
+            query = "SELECT DISTINCT life FROM trend WHERE asset = ? AND life <= ? ORDER BY life"
+            for (old,) in db.execute(query, [asset, life]).fetchall()[: -trend.LIVES]:
+                db.execute("DELETE FROM trend WHERE asset = ? AND life = ?", [asset, old])
         elif trend.stride(number) > trend.stride(number - 1):
             thin = "DELETE FROM trend WHERE asset = ? AND life = ? AND number % ? != 0"
             db.execute(thin, [asset, life, trend.stride(number)])
