@@ -20,6 +20,8 @@ from tests.asset.bench import (
 from tests.support import SHAFT, stored
 from twin.common.errors import UserError
 
+SPARES = {"lead_time": 100, "shelf_cost": 0.1, "downtime_cost": 0.4}
+
 
 class TestSteps:
     def test_a_decision_comes_at_each_step_of_the_datas_own_time(self):
@@ -116,8 +118,14 @@ class TestDecisions:
         assert "does no damage" in state["decision"]["reason"]
 
     def test_a_date_beyond_the_calendar_is_unknown(self):
-        decision = work(new_twin(), 0, 50, amplitude=10)[-1]["decision"]
-        assert (decision["replace_in"] > 1e15, decision["replace_at"]) == (True, None)
+        decision = work(new_twin(), 0, 50, amplitude=83)[-1]["decision"]
+        assert (decision["replace_in"] > 1e10, decision["replace_at"]) == (True, None)
+
+    def test_a_life_of_over_a_thousand_years_is_given_no_figure(self):
+        state = work(new_twin(spares=SPARES), 0, 50, amplitude=10)[-1]
+        assert state["remaining_life"] == dict.fromkeys(["mean", "p05", "p50", "p95"])
+        assert (state["decision"]["replace_in"], state["decision"]["order_in"]) == (None, None)
+        assert "no damage, or next to none" in state["decision"]["reason"]
 
 
 class TestSeveralModels:
@@ -147,9 +155,9 @@ class TestChangedSettings:
     def test_a_new_model_has_the_past_estimated_and_a_dropped_one_is_kept(self):
         twin = new_twin()
         work(twin, 0, 200)
-        twin = restored(twin, models={"renamed": FATIGUE})
-        renamed = work(twin, 201, 300)[-1]["models"]["renamed"]
-        assert renamed["gap_damage"] == pytest.approx(200 * RATE, rel=0.05)
+        twin = restored(twin, models={"tip": TWO_SPOTS["tip"]})
+        added = work(twin, 201, 300, signals=["tip"])[-1]["models"]["tip"]
+        assert added["gap_damage"] == pytest.approx(200 * RATE, rel=0.05)
         twin = restored(twin)
         assert fatigue(twin)["damage"] == pytest.approx(200 * RATE)
         assert fatigue(twin)["gap_damage"] == pytest.approx(99 * RATE)

@@ -222,9 +222,11 @@ def test_a_changed_curve_keeps_the_old_damage_and_says_so_once():
     assert fatigue(other)["damage"] == pytest.approx(fatigue(twin)["damage"])
 
 
-def test_a_buffer_that_fills_a_gap_too_late_is_not_a_clock_that_stepped_back():
+def test_a_buffer_that_fills_a_gap_afterwards_is_not_a_clock_that_stepped_back():
     order = [*range(100), *range(150, 200), *range(100, 150), *range(200, 300)]
     twin, outputs = new_twin(), []
     for second in order:
         outputs += send(twin, {"time": START + second, "stress": STRESS[second]})
-    assert (kinds(outputs), twin.dropped, twin.state()["age"]) == (["gap", "late-data"], 50, 299)
+    assert (kinds(outputs), twin.dropped, twin.state()["age"]) == (["gap"], 0, 299)
+    assert_clean(twin)
+    assert twin.state()["alerts"] == []

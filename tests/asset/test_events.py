@@ -1,5 +1,6 @@
 """Reports of work: renewals, their undoing, and answers to alerts."""
 
+import numpy as np
 import pytest
 
 from tests.asset.bench import (
@@ -12,6 +13,7 @@ from tests.asset.bench import (
     restored,
     work,
 )
+from tests.support import basquin_damage, peer_count, swings
 from twin.common.errors import RefusalError
 
 
@@ -62,7 +64,8 @@ class TestEvents:
         work(twin, 0, 500)
         (old,) = on("lives", report(twin, "replaced", 300))
         assert (old["age"], twin.state()["age"]) == (300, 200)
-        assert fatigue(twin)["gap_damage"] == pytest.approx(200 * RATE)
+        assert old["models"]["fatigue"]["damage"] == pytest.approx(299 * RATE)
+        assert fatigue(twin)["damage"] == pytest.approx(200 * RATE)
 
     def test_a_late_report_hands_over_the_damage_that_was_measured_since(self):
         twin = new_twin()
@@ -70,7 +73,9 @@ class TestEvents:
         work(twin, 5001, 5100)
         work(twin, 5101, 5400, amplitude=150)
         report(twin, "replaced", 4900)
-        assert fatigue(twin)["gap_damage"] == pytest.approx(100 * RATE, rel=0.05)
+        since = np.r_[swings(101, 150), swings(5101)[5001:], swings(5401, 150)[5101:]]
+        _, damage = peer_count(since, basquin_damage(900, -0.1))
+        assert fatigue(twin)["damage"] == pytest.approx(damage, rel=1e-9)
 
     def test_one_work_order_may_inspect_fail_and_replace(self):
         twin = new_twin()
@@ -122,7 +127,9 @@ class TestEvents:
         work(twin, 0, 100)
         report(twin, "replaced", 200)
         work(twin, 101, 210)
-        assert (twin.state()["samples"], twin.dropped) == (11, 99)
+        assert (twin.state()["samples"], twin.dropped) == (11, 0)
+        report(twin, "undone")
+        assert fatigue(twin)["damage"] == pytest.approx(210 * RATE)
 
     @pytest.mark.parametrize(
         ("fields", "cause"),

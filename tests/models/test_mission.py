@@ -131,10 +131,7 @@ def test_any_number_of_missions_can_wait_for_the_first_surrogate_in_bounded_memo
     flown.fly(points, update=False)
     state = flown.twins["fan-1"].state()
     assert (state["decision"]["action"], flown.hub()["flagged"]) == ("wait", 6000)
-    assert (
-        len(flown.twins["fan-1"].snapshot()["service"]["models"]["hub"]["state"]["part"]["flagged"])
-        < 1024
-    )
+    assert len(flown.twins["fan-1"].lifecycle.models["hub"].flagged) < 1024
     flown.update_surrogates()
     assert flown.hub()["damage"] == pytest.approx(true_damage(points).sum(), rel=0.01)
 

@@ -153,7 +153,7 @@ def test_wear_that_falls_raises_an_alert_and_never_beats_a_new_part():
     twin = new_twin(models={"wear": GAMMA | {"by_inspection": True}})
     report(twin, "installed", -900)
     report(twin, "inspected", -500, readings={"wear": 6})
-    for second, wear in (-600, 12), (-100, -3):
+    for second, wear in (-600, 9), (-100, -3):
         outputs = report(twin, "inspected", second, readings={"wear": wear})
         assert [each["kind"] for each in on("alerts", outputs)] == ["wear-fell"]
     assert twin.state()["remaining_life"]["p50"] == GammaWear(**WEAR).life().quantile(0.5)
@@ -166,9 +166,7 @@ def test_a_mistyped_reading_is_corrected_and_not_undone():
     with pytest.raises(RefusalError, match="only a renewal can be undone"):
         report(twin, "undone")
     report(twin, "inspected", 0, readings={"wear": 0.99})
-    assert "'repaired' would decide afresh" in twin.state()["decision"]["reason"]
-    report(twin, "repaired")
-    assert twin.state()["decision"]["action"] == "run"
+    assert (twin.state()["decision"]["action"], twin.state()["alerts"]) == ("run", [])
 
 
 def test_an_undo_brings_back_the_age_that_only_the_clock_had_counted():

@@ -54,7 +54,9 @@ def test_a_gap_is_estimated_at_the_measured_rate():
 
     unbroken = build()
     feed(unbroken, range(400))
-    assert model.remaining_life(399).mean == pytest.approx(unbroken.remaining_life(399).mean)
+    low, median, high = model.remaining_life(399).quantile([0.05, 0.5, 0.95])
+    sure = unbroken.remaining_life(399).quantile([0.05, 0.5, 0.95])
+    assert (low < sure[0], median, high > sure[2]) == (True, pytest.approx(sure[1], 1e-3), True)
 
 
 def test_a_gap_keeps_its_price_when_the_duty_changes_later():

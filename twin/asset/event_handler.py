@@ -232,8 +232,9 @@ class EventHandler:
     def _move_silence(self, time: int, heard: int, arrival: int, by_clock: bool) -> None:
         """Let the silence go on from a dated entry that is later than all before it."""
         silence, last = self._silence, self._timeline.lifecycle.time
-        if self._profile.ages_by_clock and (last is None or time >= last or not silence.heard):
-            silence.count_from(time, heard, arrival)
+        if self._profile.ages_by_clock:
+            if last is None or time >= last or not silence.heard:
+                silence.count_from(time, heard, arrival)
         elif by_clock and silence.heard and silence.since is not None:
             silence.unheard = arrival - silence.heard
             silence.since = max(silence.since, time - silence.unheard)

@@ -310,7 +310,9 @@ class ClockJumpDetector:
             return False
         if old.matched or old.missed:
             return len(old.missed) > 2 * len(old.matched)
-        return self._precedes_all(old, by=_YEAR) or self._trickles(old, arrival)
+        # Where samples share times, one that differs from a reference sample is no conflict yet.
+        overran = self._references.all_after(old.first) > self._references.all_after(old.last - 1)
+        return overran or self._precedes_all(old, by=_YEAR) or self._trickles(old, arrival)
 
     def _precedes_all(self, old: OldRun, by: int = 0) -> bool:
         """Return whether it ends that long before the first sample, and no event explains it."""

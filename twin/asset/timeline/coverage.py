@@ -132,7 +132,7 @@ class Spans:
             rows[:-1, _LAST], "right"
         )
         if not stays.all():
-            rows[1:, _CLOSED] += real & ~stays
+            rows[1:, _CLOSED] += (widths > 3 * usual) & ~stays
             firsts = np.flatnonzero(np.append(True, stays))
             joins = np.minimum, np.maximum, np.minimum, np.maximum, np.add, np.add
             joined = [join.reduceat(rows[:, at], firsts) for at, join in enumerate(joins)]
@@ -298,7 +298,7 @@ def _extend(
         table[size - 1, _LAST], table[size - 1, _LAST_TIME] = positions[row], times[row]
         table[size - 1, _COUNT] += measured[row] if len(measured) else 1.0
         if interval > 0 and interval != usual:
-            usual = usual + (min(interval, 3 * usual) - usual) / 8 if steady else interval
+            usual = usual + (min(interval, 3 * usual) - usual) / 8 if usual else interval
         if interval > 0:
             # One gap does not end a steady pace, but two in a row do.
             steady = min(steady + 1, 2 * _CONVINCING) if alike else max(steady - _CONVINCING + 1, 0)

@@ -103,7 +103,7 @@ class Table:
 
     def spread(self) -> Self:
         """Return the table with each segment's totals shared among its rows, by their intervals."""
-        if not self.totals:
+        if not (self.totals and len(self)):
             return self
         starts = self.segment_starts
         segments, lasts = np.cumsum(starts) - 1, np.append(starts[1:], True)
