@@ -91,11 +91,12 @@ class Plant:
                 lives += on("lives", twin.apply_tick(ARRIVAL + 5_000_000))
             elif chance < 2.5:
                 kind = str(rng.choice(["replaced", "failed", "installed"]))
-                report(twin, kind, id=f"mistake {number}")
+                lives += on("lives", report(twin, kind, id=f"mistake {number}"))
                 mistakes += 1
             elif chance < 3:
                 span = np.sort(rng.uniform(0, head, 2)) + START
-                report(twin, "voided", id=f"void {number}", **{"from": span[0], "to": span[1]})
+                times = {"from": span[0], "to": span[1]}
+                lives += on("lives", report(twin, "voided", id=f"void {number}", **times))
                 voids.append(f"void {number}")
             if chance > len(deliveries) / 4 - 4 or last:
                 while mistakes or voids:

@@ -10,11 +10,12 @@ from twin.asset.timeline.timeline import Timeline
 from twin.config.profile import Profile
 from twin.models.base import Alert, Snapshot
 
-Basis = Literal["rows", "intake", "waiting"]
+Basis = Literal["rows", "intake", "waiting", "stray"]
 """What an open alert rests on.
 
 One from `rows` is raised again by every fold, and goes if its rows do. One from the `intake` stays
-until it is acknowledged. One that is `waiting` goes with the part's first sample.
+until it is acknowledged. One that is `waiting` goes with the part's first sample, and one
+about a `stray` goes if that sample turns out to fit.
 """
 
 
@@ -102,9 +103,9 @@ class Alerts:
         shown = self.shown(lasting)
         self._close([key for key, each in self._open.items() if each.shown in shown])
 
-    def end_waiting(self) -> None:
-        """Close the alerts that only waited for the part's first sample."""
-        self._close([key for key, each in self._open.items() if each.basis == "waiting"])
+    def end(self, basis: Basis) -> None:
+        """Close the alerts that have that basis, which is gone."""
+        self._close([key for key, each in self._open.items() if each.basis == basis])
 
     def snapshot(self) -> Snapshot:
         """Return the whole state as plain data."""

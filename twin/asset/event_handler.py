@@ -35,7 +35,7 @@ class EventHandler:
     def undoable(self) -> dict[str, Any] | None:
         """The `id`, `event` and `time` of the renewal that `undone` would take back."""
         entry = self._timeline.last_renewal
-        return entry.event if entry else None
+        return entry.event if entry and (entry.id or not self._undo_needs_id) else None
 
     def renews(self, event: Event) -> bool:
         """Return whether the part goes. Where failures are repaired, it outlasts one."""
@@ -169,6 +169,13 @@ class EventHandler:
                 f"and the asset's last time, {clock.written(last)}"
             )
 
+    @property
+    def _undo_needs_id(self) -> bool:
+        """Whether the last event could be what a bare `undone` is meant for, and is no renewal."""
+        last = self.last and self.last["event"]
+        measured = last == "inspected" and bool(self._profile.inspected_signals)
+        return measured or last in ("ordered", "arrived")
+
     def _entry_to_undo(self, event: Event) -> Entry:
         """Return the latest renewal, or the other entry that the event names."""
         timeline, last = self._timeline, self.last and self.last["event"]
@@ -177,8 +184,7 @@ class EventHandler:
             for entry in reversed(timeline.entries):
                 if entry.id == event.undoes and not entry.renews:
                     return entry
-        measured = last == "inspected" and self._profile.inspected_signals
-        if not event.undoes and (measured or last in ("ordered", "arrived")):
+        if not event.undoes and self._undo_needs_id:
             raise RefusalError(
                 f"the last event was {last}, and without an id only a renewal can be undone; "
                 "give the id of the event to undo as undoes"

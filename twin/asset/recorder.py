@@ -61,8 +61,12 @@ class Recorder:
     def note(self, notice: Notice) -> list[Output]:
         """Count the samples that the intake left out, and raise its alert."""
         self.dropped += notice.dropped
-        if notice.kind == "repeat":
+        if notice.kind == "strays-counted":
+            self._alerts.end("stray")
+        if notice.kind in ("repeat", "strays-counted"):
             return []
+        if notice.kind == "stray":
+            return self._alerts.of_asset(Alert("clock-jump", math.nan, notice.message), "stray")
         return self._alerts.of_asset(Alert(notice.kind, math.nan, notice.message))
 
     def begins_step(self, samples: Samples, step: int) -> bool:

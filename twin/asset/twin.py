@@ -261,10 +261,15 @@ class AssetTwin:
         """Return this twin or, while late samples wait to be counted, a copy that has them."""
         if not (self._intake.holds_late or self._recorder.is_behind):
             return self
-        twin = AssetTwin(self.asset, self.profile_name, self.profile, self._shared)
-        twin.restore(self.snapshot())
+        twin = self.copy()
         twin._take(twin._intake.wake(math.inf, only_late=True), None)
         twin._correct(None)
+        return twin
+
+    def copy(self) -> "AssetTwin":
+        """Return a twin in the same state, which can be changed without changing this one."""
+        twin = AssetTwin(self.asset, self.profile_name, self.profile, self._shared)
+        twin.restore(from_json(to_json(self.snapshot())))
         return twin
 
     def snapshot(self) -> Snapshot:
@@ -418,7 +423,7 @@ class AssetTwin:
     def _decide(self) -> list[Output]:
         part = self.lifecycle.part
         if part.measured:
-            self._alerts.end_waiting()
+            self._alerts.end("waiting")
         news = self.spares.review() if self.spares else []
         decision, decisions, age = self.decision(), self._decisions.open(part.life), self.age
         step = self._timebase.step_at(part.age)

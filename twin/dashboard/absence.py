@@ -5,7 +5,6 @@ from typing import NamedTuple
 from twin.asset.events import Event
 from twin.asset.outputs import State
 from twin.asset.twin import AssetTwin
-from twin.common.strict_json import from_json, to_json
 from twin.runtime.daemon.host import FleetView
 
 
@@ -54,8 +53,7 @@ def last_state(twin: AssetTwin) -> State:
     if twin.in_fleet:
         return state
     if retirement := twin.undoable:
-        copy = AssetTwin(twin.asset, twin.profile_name, twin.profile, twin._shared)
-        copy.restore(from_json(to_json(twin.snapshot())))
+        copy = twin.copy()
         copy.apply_event(Event.model_validate({"event": "undone", "undoes": retirement["id"]}))
         state = copy.state() | {"last_event": state["last_event"]}
     return state | {"retired": True}

@@ -299,7 +299,7 @@ class StressLife(HealthModel):
 
     @property
     def can_recalculate(self) -> bool:
-        return bool(self._earlier.rows)
+        return self._earlier.is_outdated(self._counters[0], self._settings.scale)
 
     def recalculate(self) -> None:
         before = self._earlier.damage

@@ -11,7 +11,7 @@ from connectors.samples import Samples
 from connectors.times import SECOND, format_time
 from twin.asset.clock import AssetClock, is_calendar_time
 from twin.asset.intake.held import OldRun, Strays
-from twin.asset.intake.items import Late, Notice
+from twin.asset.intake.items import Evidence, Late, Notice
 from twin.asset.intake.pace import ArrivalPace
 from twin.asset.intake.references import ReferenceSamples
 from twin.common.arrays import Mask
@@ -261,28 +261,31 @@ class ClockJumpDetector:
                 yield self._accept(self._strays.take_first(fits=True))
             elif self._strays.first <= self._newest:
                 passed = piece.timeline <= self._newest
-                late = self._restamped(piece[passed])
-                self._strays.take_first(fits=bool(self._asset.is_new(late).any()))
-                yield Late(late, "stray")
+                new = self._asset.is_new(self._restamped(piece[passed]))
+                self._strays.take_first(fits=bool(new.any()))
+                yield self._late(piece[passed], "stray")
                 if not passed.all():
                     self._strays.pieces.insert(0, piece[~passed])
             else:
                 return
+            if not (self._strays.pieces or self._strays.unreported):
+                yield from [] if self._strays.lost else [Notice("strays-counted", "")]
+                self._strays.lost = False
 
     def _report_strays(self) -> Iterator[Notice]:
         unreported, self._strays.unreported = self._strays.unreported, []
         for time, rows in unreported:
             message = f"Data stamped {format_time(time)} stood alone, and was left out."
-            yield Notice("clock-jump", message, rows)
+            yield Notice("stray", message, rows)
 
     def _fall_behind(self, piece: Samples, newest: int, arrival: int | None) -> Iterator[Item]:
         first, last = piece.timeline.item(0), piece.timeline.item(-1)
         if self._old and first < self._old.last:  # one clock would have run on
             yield from self._end_old_run()
         old = self._old = self._old or OldRun(arrival, first, last)
-        old.add(
-            piece, self._references.compare(piece, first - old.last if first > old.last else None)
-        )
+        in_gap = self._asset.is_new(self._restamped(piece)).all()
+        interval = old.interval_with(piece) if in_gap else math.inf
+        old.add(piece, self._references.compare(piece, interval))
 
         if self._has_stepped_back(old, newest, arrival):
             yield from self._follow_old_run(old)
@@ -340,8 +343,8 @@ class ClockJumpDetector:
             return
         pieces, old.pieces, old.offered = old.pieces, [], True
         for piece in pieces:
-            if not old.missed and self._asset.is_new(late := self._restamped(piece)).all():
-                yield Late(late)
+            if not old.missed and self._asset.is_new(self._restamped(piece)).all():
+                yield self._late(piece, None)
             else:
                 old.pieces.append(piece)
 
@@ -365,6 +368,7 @@ class ClockJumpDetector:
         self._newest, self._set_back = newest + amount, max(self._set_back - amount, 0)
         self._pace.lag -= amount
         self._references, self._strays.pieces = ReferenceSamples(), []
+        self._strays.lost = True
         change = f"from {format_time(newest)} to {format_time(first)}"
         yield Notice(
             "clock-jump", f"The clock was set {change}. The twin follows it, at the same age."
@@ -379,8 +383,14 @@ class ClockJumpDetector:
     def _pass_on(self, old: OldRun) -> Iterator[Late]:
         pieces, old.pieces = [piece for piece in old.pieces if len(piece)], []
         if pieces:
-            late = self._restamped(Samples.joined(pieces))
-            yield Late(late, "repeat" if old.matched else "conflict" if old.missed else None)
+            evidence: Evidence = "repeat" if old.matched else "conflict" if old.missed else None
+            yield self._late(Samples.joined(pieces), evidence)
+
+    def _late(self, piece: Samples, evidence: Evidence) -> Late:
+        late = self._restamped(piece)
+        if (new := self._asset.is_new(late)).any():
+            self._references.allow_for(piece[new])
+        return Late(late, evidence)
 
     def _accept(self, piece: Samples) -> Samples:
         self._references.keep(piece, self._newest)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Self
 
+import numpy as np
+
 from connectors.samples import Samples
 from twin.models.base import Snapshot
 
@@ -32,6 +34,12 @@ class OldRun:
     def is_full(self) -> bool:
         """Whether no more can be held."""
         return len(self.pieces) > _MOST_PIECES or sum(map(len, self.pieces)) > _MOST_ROWS
+
+    def interval_with(self, piece: Samples) -> int:
+        """Return the shortest interval of the last rows up to this piece's, or zero if too few."""
+        times = np.concatenate([each.timeline[-4:] for each in (*self.pieces[-8:], piece)])
+        intervals = np.diff(np.unique(times))
+        return int(intervals.min()) if len(intervals) > 1 else 0
 
     def add(self, piece: Samples, found: dict[int, bool]) -> None:
         """Hold a piece. `found` says whether it agrees with each reference sample that it meets."""
@@ -66,6 +74,8 @@ class Strays:
     """The time and the number of rows of each piece that no alert has named yet."""
     since: int | None = None
     """When the first of those was set aside."""
+    lost: bool = False
+    """Whether a piece has been given up, so that an alert about the strays must stay open."""
 
     @property
     def first(self) -> int:
@@ -77,13 +87,16 @@ class Strays:
         self.since = self.since if self.unreported else arrival
         if len(self.unreported) < _MOST_PIECES:
             self.unreported.append([piece.timeline.item(0), len(piece)])
+        self.lost |= not keep
         if keep:
             self.pieces = sorted([*self.pieces, piece], key=lambda each: each.timeline.item(0))
         while len(self.pieces) > _MOST_PIECES or sum(map(len, self.pieces[1:])) > _MOST_ROWS:
             self.pieces.pop()
+            self.lost = True
 
     def take_first(self, *, fits: bool) -> Samples:
         """Take out the earliest piece. If it `fits`, there is nothing to report of it."""
+        self.lost |= not fits
         if fits:
             self.unreported = [each for each in self.unreported if each[0] != self.first]
         return self.pieces.pop(0)
@@ -91,10 +104,12 @@ class Strays:
     def snapshot(self) -> Snapshot:
         """Return the whole state as plain data."""
         pieces = [piece.as_data() for piece in self.pieces]
-        return {"pieces": pieces, "unreported": [*self.unreported], "since": self.since}
+        return vars(self) | {"pieces": pieces, "unreported": [*self.unreported]}
 
     @classmethod
     def restored(cls, snapshot: Snapshot) -> Self:
         """Return the strays of a snapshot."""
         pieces = [*map(Samples.from_data, snapshot["pieces"])]
-        return cls(pieces, [*snapshot["unreported"]], snapshot["since"])
+        return cls(
+            pieces, [*snapshot["unreported"]], snapshot["since"], snapshot.get("lost", False)
+        )

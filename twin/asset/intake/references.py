@@ -41,22 +41,28 @@ class ReferenceSamples:
         if len(self.rows) >= _MOST:
             self._thin()
 
-    def compare(self, piece: Samples, interval: int | None) -> dict[int, bool]:
+    def compare(self, piece: Samples, interval: float = math.inf) -> dict[int, bool]:
         """Return, by time, whether the piece has each reference sample that it comes up to.
 
-        `interval` is the time from the piece before it. The piece comes up to a reference sample
-        only if its next row would come after that one.
+        It comes up to one only if its next row, an `interval` later, would come after that one.
         """
         times, values = piece.timeline, next(iter(piece.signals.values()))
         first, last, found = int(times[0]), int(times[-1]), {}
-        interval = int(times[-1] - times[-2]) if len(times) > 1 else interval
-        farthest = _reach(interval) if interval else math.inf
+        farthest = interval if interval == math.inf else max(_reach(int(interval)), 0)
         for time, value, reach in self.rows:
             if first <= time <= last + min(reach, farthest):
                 near = values[np.abs(times - time) <= _NEAR]
                 if (agrees := _agree(near, value)) or not (self.coarse and len(near)):
                     found[int(time)] = agrees
         return found
+
+    def allow_for(self, late: Samples) -> None:
+        """Forget that no samples came just before a reference sample, where these now have."""
+        first, last = late.timeline.item(0), late.timeline.item(-1)
+        self.rows = [
+            [time, value, 0 if first < time <= last + reach else reach]
+            for time, value, reach in self.rows
+        ]
 
     def all_after(self, time: int) -> bool:
         """Return whether the source's first sample came after that time."""

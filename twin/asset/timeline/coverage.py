@@ -73,12 +73,8 @@ class Spans:
     def insert(self, positions: Integers, times: Integers, measured: Mask | None) -> None:
         """Add samples that lie in its gaps."""
         keys = positions if self.numbered else times
-        intervals = np.diff(keys)
-        intervals = np.sort(intervals[intervals > 0])
-        usual = self._state[_USUAL] if self._state[_STEADY] >= _CONVINCING else math.inf
-        if len(intervals) >= _CONVINCING**2 and intervals[len(intervals) // 2] < 1.5 * intervals[0]:
-            usual = min(usual, intervals[0])
-        begins = np.append(True, np.diff(keys) > (1.5 * usual if usual < math.inf else 0))
+        usual = self._adjacent(np.diff(keys))
+        begins = np.append(True, np.diff(keys) > 1.5 * usual)
         begins[1:] |= np.diff(self.rows[:, self._key].searchsorted(keys)) > 0
         firsts, lasts = np.flatnonzero(begins), np.append(begins[1:], True)
         counts = np.add.reduceat(np.ones(len(keys)) if measured is None else 1.0 * measured, firsts)
@@ -87,10 +83,8 @@ class Spans:
         )
         rows = np.concatenate([self.rows, new])
         self._set_rows(rows[np.argsort(rows[:, self._key], kind="stable")])
-        if len(intervals):
-            self._state[_USUAL] = min(
-                self._state[_USUAL] or math.inf, intervals[len(intervals) // 2]
-            )
+        if usual:
+            self._state[_USUAL] = usual
 
     def begin_span(self) -> None:
         """Make the next sample begin a span."""
@@ -116,7 +110,7 @@ class Spans:
         widths = rows[1:, self._key] - rows[:-1, self._key + 1]
         usual, steady = self._state[_USUAL], self._state[_STEADY] >= _CONVINCING
         if in_backlog:
-            usual, steady = widths[widths > 0].min(initial=usual), True
+            usual, steady = self._adjacent(widths), True
         real = widths > (1.5 if steady else 3) * usual
         stays = np.zeros(len(widths), np.bool_)
         for among, most in (
@@ -132,7 +126,7 @@ class Spans:
             rows[:-1, _LAST], "right"
         )
         if not stays.all():
-            rows[1:, _CLOSED] += (widths > 3 * usual) & ~stays
+            rows[1:, _CLOSED] += real & (widths > 3 * usual) & ~stays
             firsts = np.flatnonzero(np.append(True, stays))
             joins = np.minimum, np.maximum, np.minimum, np.maximum, np.add, np.add
             joined = [join.reduceat(rows[:, at], firsts) for at, join in enumerate(joins)]
@@ -166,6 +160,17 @@ class Spans:
         spans = cls(numbered=False, timed=True)
         spans._set_rows(np.column_stack([rows, np.ones(len(rows))]))
         return spans
+
+    def _adjacent(self, intervals: Floats | Integers) -> float:
+        """Return the interval of two samples that have none between them, or zero if unknown.
+
+        The source's steady pace tells it, and so do many intervals if most are about the shortest.
+        """
+        known = [self._state[_USUAL]] if self._state[_STEADY] >= _CONVINCING else []
+        ordered = np.sort(intervals[intervals > 0])
+        if len(ordered) >= _CONVINCING**2 and ordered[len(ordered) // 2] < 1.5 * ordered[0]:
+            known.append(ordered[0])
+        return float(min(known, default=0.0))
 
     def _set_rows(self, rows: Floats) -> None:
         self._table, self._state[_SIZE] = rows, len(rows)

@@ -1,5 +1,6 @@
 """The cycles that a part went through before its curve or its scale was changed."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -30,6 +31,10 @@ class EarlierCycles:
     def reach(self, stress: float) -> bool:
         """Return whether any of the cycles reaches that stress, in tension or compression."""
         return any(max(abs(row[0]), abs(row[1])) >= stress for row in self.rows)
+
+    def is_outdated(self, counter: CondensedCounter, scale: float) -> bool:
+        """Return whether their damage would be another with that scale and the counter's curve."""
+        return not math.isclose(self.recalculated(counter, scale).damage, self.damage)
 
     def adding(self, counter: CondensedCounter, scale: float) -> Self:
         """Return these and the cycles of a counter whose signal had that `scale`."""

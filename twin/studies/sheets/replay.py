@@ -82,8 +82,11 @@ def asset_charts(state: State, steps: "pd.DataFrame") -> list[Chart]:
 def _final_row(state: State) -> list[str]:
     unit, life, decision = state["time_unit"], state["remaining_life"], state["decision"]
     remaining = "unlimited" if life else ""
-    if life and life["p50"] is not None:
-        low, high = (math.inf if life[key] is None else life[key] for key in ("p05", "p95"))
-        remaining = f"{duration(life['p50'], unit)} ({figure(low)} to {figure(high)})"
+    if life and life["p95"] is not None:
+        remaining = (
+            f"{duration(life['p50'], unit)} ({figure(life['p05'])} to {figure(life['p95'])})"
+        )
+    elif life and life["p05"] is not None:
+        remaining = f"over {duration(life['p05'], unit)}"
     age = duration(state["age"], unit)
     return [state["asset"], decision["action"], age, remaining, decision["reason"]]
