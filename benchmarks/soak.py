@@ -1,5 +1,7 @@
 """A million messages through Mosquitto, while the daemon is killed and its links fail.
 
+Meanwhile other assets go through the late data and the corrections of `situations`.
+
 python -m benchmarks.soak [MESSAGES] [FAULTS]
 """
 
@@ -20,6 +22,7 @@ import numpy as np
 import psutil
 import rainflow
 
+from benchmarks.situations import PROFILES, Situations
 from connectors.mqtt import Broker, Connection, Message
 
 START, ASSETS, STEP, BURST = 1_772_366_400, 20, 25, 1000
@@ -40,7 +43,7 @@ class Plant:
         self.daemon = site.daemon(
             url=f"mqtt://127.0.0.1:{cable.port}",
             influx=self.influx,
-            profile=profile.replace("step = 10", f"step = {STEP}"),
+            profile=profile.replace("step = 10", f"step = {STEP}") + PROFILES,
         ).start()
         self.store = folder / "twin.db"
         self.decisions: set[str] = set()
@@ -53,7 +56,8 @@ class Plant:
 
     def listen(self, timeout: float) -> None:
         messages = self.listener.receive(timeout)
-        self.decisions.update(json.loads(each.payload)["id"] for each in messages)
+        of_fans = (each for each in messages if each.topic.startswith("twin/fan-"))
+        self.decisions.update(json.loads(each.payload)["id"] for each in of_fans)
         self.listener.acknowledge(messages)
 
     def wait_until(self, done: Callable[[], object]) -> None:
@@ -63,7 +67,8 @@ class Plant:
             self.listen(0.05)
 
     def samples(self) -> int:
-        return sum(state["samples"] for state in self.daemon.get("/api/assets") or [])
+        states = self.daemon.get("/api/assets") or []
+        return sum(state["samples"] for state in states if state["profile"] == "shaft")
 
     def stored(self) -> str:
         """The file keeps the size of its longest queues, so the rest is told apart."""
@@ -96,8 +101,8 @@ def message(stress: Any, number: int) -> Message:
     return Message(f"twin/fan-{asset}/samples", json.dumps(body).encode())
 
 
-def soak(plant: Plant, stress: Any, faults: int) -> None:
-    """The faults come in the first 60%, so that the rest shows one process's memory over time."""
+def soak(plant: Plant, stress: Any, faults: int, situations: Situations) -> None:
+    """Faults and situations come in the first 60%, so that the rest shows one process's memory."""
     rng, bursts = random.Random(0), len(stress) // BURST
     due = set(rng.sample(range(1, bursts * 6 // 10), faults))
     kill, influx = plant.kill, plant.influx
@@ -109,6 +114,7 @@ def soak(plant: Plant, stress: Any, faults: int) -> None:
         first, measures = burst * BURST, (burst + 1) % (bursts // 10) == 0
         again = rng.randrange(200) if burst and rng.random() < 0.1 else 0  # a sender's retry
         plant.send([message(stress, number) for number in range(first - again, first + BURST)])
+        situations.play((burst + 1) / (bursts * 6 // 10))
         if burst in due:
             plant.wait_until(lambda: plant.daemon.health() == 200)
             plant.send([message(stress, number) for number in range(first, first + 100)])
@@ -143,9 +149,8 @@ def verify(plant: Plant, stress: Any) -> None:
     expected = {f"fan-{a}/1/{step}" for a in range(ASSETS) for step in range(seconds // STEP)}
     plant.wait_until(lambda: plant.decisions >= expected)
     plant.wait_until(lambda: plant.daemon.get("/healthz")["sinks"]["influx"]["backlog"] == 0)
-    stored = {
-        row["decision_id"] for row in plant.influx.query("SELECT decision_id FROM twin_state")
-    }
+    query = """SELECT decision_id FROM twin_state WHERE "profile" = 'shaft'"""
+    stored = {row["decision_id"] for row in plant.influx.query(query)}
     assert plant.decisions == stored == expected
     print(f"All {len(expected):,} decisions reached the bus and InfluxDB")
 
@@ -154,8 +159,10 @@ def main(messages: int = 1_000_000, faults: int = 64) -> None:
     stress = np.random.default_rng(0).normal(0, 120, messages).round(2).tolist()
     with tempfile.TemporaryDirectory() as folder, ExitStack() as cleanup:
         plant = Plant(Path(folder), cleanup)
-        soak(plant, stress, faults)
+        situations = Situations(plant)
+        soak(plant, stress, faults, situations)
         verify(plant, stress)
+        situations.verify()
 
 
 if __name__ == "__main__":
