@@ -269,7 +269,7 @@ def _intake(old: Snapshot) -> Snapshot:
             "unit": 0.0,
             "references": clock["landmarks"],
             "old": clock["retreat"],
-            "strays": {"pieces": [], "unreported": [], "since": None},
+            "strays": {"pieces": [], "unreported": [], "since": None, "lost": False},
         }
         for source, clock in old["clocks"].items()
     }

@@ -141,7 +141,7 @@ class Recorder:
             block, faults = self._sensors.for_backlog().screen(self._block(item), None)
             numbered = self._intake.deduplicator.is_numbered(item)
             self.applied += timeline.insert(item, block, numbered=numbered)
-            timeline.backlog_heard = arrival or timeline.backlog_heard
+            timeline.backlog_heard = arrival or self._intake.heard or timeline.backlog_heard
             for signal, alert, _ in faults:
                 outputs += self._alerts.of_signal(signal, alert, _time_of(alert, block, item))
         return outputs

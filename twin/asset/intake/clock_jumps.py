@@ -262,7 +262,8 @@ class ClockJumpDetector:
             elif self._strays.first <= self._newest:
                 passed = piece.timeline <= self._newest
                 new = self._asset.is_new(self._restamped(piece[passed]))
-                self._strays.take_first(fits=bool(new.any()))
+                came_again = any(self._references.compare(piece).values())
+                self._strays.take_first(fits=came_again or bool(new.any()))
                 yield self._late(piece[passed], "stray")
                 if not passed.all():
                     self._strays.pieces.insert(0, piece[~passed])
@@ -390,6 +391,8 @@ class ClockJumpDetector:
         late = self._restamped(piece)
         if (new := self._asset.is_new(late)).any():
             self._references.allow_for(piece[new])
+            if evidence == "conflict" and not new.all():  # perhaps only the new rows seemed to
+                evidence = None if all(self._references.compare(piece[~new]).values()) else evidence
         return Late(late, evidence)
 
     def _accept(self, piece: Samples) -> Samples:

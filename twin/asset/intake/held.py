@@ -110,6 +110,4 @@ class Strays:
     def restored(cls, snapshot: Snapshot) -> Self:
         """Return the strays of a snapshot."""
         pieces = [*map(Samples.from_data, snapshot["pieces"])]
-        return cls(
-            pieces, [*snapshot["unreported"]], snapshot["since"], snapshot.get("lost", False)
-        )
+        return cls(pieces, [*snapshot["unreported"]], snapshot["since"], snapshot["lost"])

@@ -47,7 +47,8 @@ class Intake:
         self._plain = not (self._window or profile.timebase.by_cycle)
         self._detectors: dict[str, ClockJumpDetector] = {}
         self._waiting: dict[str, Samples] = {}
-        self._heard: int | None = None
+        self.heard: int | None = None
+        """When the last message arrived."""
         self.deduplicator = Deduplicator(by_cycle=profile.timebase.by_cycle)
         self._aligner = Aligner.of(profile)
         self.backlog = Backlog(profile)
@@ -71,7 +72,7 @@ class Intake:
         """Take the samples of one message. Rows from a file have no `arrival`."""
         if self._profile.sensors:
             samples = replace(samples, signals=self._profile.conditioned(samples.signals))
-        self._heard = arrival
+        self.heard = arrival
         source = "\n".join(samples.signals)
         if samples.times is None:
             return self._pass(samples, self._stamp(source, arrival))
@@ -90,8 +91,8 @@ class Intake:
     def wake_at(self) -> int | None:
         """When, by the daemon's clock, something that is held back has waited long enough."""
         times = [detector.wake_at for detector in self._detectors.values()]
-        if self._waiting and self._heard is not None:
-            times.append(self._heard + self._window)
+        if self._waiting and self.heard is not None:
+            times.append(self.heard + self._window)
         return min(filter(None, times), default=None)
 
     @property
@@ -104,7 +105,7 @@ class Intake:
         for source, detector in self._detectors.items():
             if detector.holds_old if only_late else now >= (detector.wake_at or math.inf):
                 yield from self._order(source, detector.wake())
-            if not only_late and now >= (self._heard or 0) + self._window:
+            if not only_late and now >= (self.heard or 0) + self._window:
                 yield from self._release(source, math.inf)
 
     def release(
@@ -133,7 +134,7 @@ class Intake:
         return {
             "sources": {source: each.snapshot() for source, each in self._detectors.items()},
             "waiting": {source: rows.as_data() for source, rows in self._waiting.items()},
-            "heard": self._heard,
+            "heard": self.heard,
             "marks": self.deduplicator.snapshot(),
             "unaligned": self._aligner.snapshot(),
             "backlog": self.backlog.snapshot(),
@@ -145,7 +146,7 @@ class Intake:
             self._detectors[source] = ClockJumpDetector(self._leap, self._window, self)
             self._detectors[source].restore(detector)
         self._waiting = {key: Samples.from_data(rows) for key, rows in snapshot["waiting"].items()}
-        self._heard = snapshot["heard"]
+        self.heard = snapshot["heard"]
         self.deduplicator.restore(snapshot["marks"])
         self._aligner.restore(snapshot["unaligned"])
         self.backlog.restore(snapshot["backlog"])
@@ -178,7 +179,7 @@ class Intake:
                 yield from self._gather(item)
             elif self._window or source in self._waiting:
                 waiting = self._waiting.get(source)
-                rows = window.merged(waiting, item, repeats=self._heard is not None)
+                rows = window.merged(waiting, item, repeats=self.heard is not None)
                 if repeated := len(item) + len(waiting or ()) - len(rows):
                     yield Notice("repeat", "", repeated)
                 self._waiting[source] = rows
@@ -195,7 +196,7 @@ class Intake:
                 yield from self._pass(ready)
 
     def _pass(self, samples: Samples, stamp: int | None = None) -> Iterator[Samples | Notice]:
-        new, late = self.deduplicator.admit(samples, stamp, may_repeat=self._heard is not None)
+        new, late = self.deduplicator.admit(samples, stamp, may_repeat=self.heard is not None)
         if repeated := len(samples) - len(new) - len(late or ()):
             yield Notice("repeat", "", repeated)
         for aligned in self._aligner.admit(new) if len(new) else ():

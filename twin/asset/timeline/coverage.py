@@ -50,6 +50,7 @@ class Spans:
         self.numbered, self.timed = numbered, timed
         self._key = _FIRST if numbered else _FIRST_TIME
         self._table, self._state = np.empty((4, 6)), np.zeros(4)
+        self._shortest = 0.0  # interval that a backlog has shown
         self._settled = 0  # spans, after the last gaps were closed
 
     @property
@@ -143,6 +144,7 @@ class Spans:
             "room": len(self._table),
             "state": self._state.tolist(),
             "settled": self._settled,
+            "shortest": self._shortest,
         }
 
     @classmethod
@@ -151,7 +153,7 @@ class Spans:
         spans = cls(numbered=snapshot["numbered"], timed=snapshot["timed"])
         spans._table, spans._state = np.empty((snapshot["room"], 6)), np.array(snapshot["state"])
         spans.rows[:] = from_bytes(from_text(snapshot["rows"])).reshape(-1, 6)
-        spans._settled = snapshot["settled"]
+        spans._settled, spans._shortest = snapshot["settled"], snapshot["shortest"]
         return spans
 
     @classmethod
@@ -167,9 +169,10 @@ class Spans:
         The source's steady pace tells it, and so do many intervals if most are about the shortest.
         """
         known = [self._state[_USUAL]] if self._state[_STEADY] >= _CONVINCING else []
-        ordered = np.sort(intervals[intervals > 0])
-        if len(ordered) >= _CONVINCING**2 and ordered[len(ordered) // 2] < 1.5 * ordered[0]:
-            known.append(ordered[0])
+        if len(ordered := np.sort(intervals[intervals > 0])):
+            self._shortest = min(self._shortest or math.inf, float(ordered[0]))
+        if len(ordered) >= _CONVINCING**2 and ordered[len(ordered) // 2] < 1.5 * self._shortest:
+            known.append(self._shortest)
         return float(min(known, default=0.0))
 
     def _set_rows(self, rows: Floats) -> None:
