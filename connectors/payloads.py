@@ -1,7 +1,11 @@
 """The JSON of a samples message: one sample, a block of them, or a list of either."""
 
 import json
+import math
+import struct
+from array import array
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +19,8 @@ LARGEST_PAYLOAD = 16 * 2**20
 MOST_ITEMS = 100_000
 LONGEST_BLOCK = 1_000_000
 
+_DOUBLE = 8  # bytes
+_LONG = 64  # values, from which a look at the numbers is quicker than one at their types
 _VALUE_TYPES = {float, int, type(None)}
 
 
@@ -31,9 +37,9 @@ class NoValueError(PayloadError):
 
 
 class _Item(NamedTuple):
-    """A sample or a block. Its columns stay lists until its neighbours have been joined to it."""
+    """A sample or a block. Its values stay packed doubles until its neighbours are joined to it."""
 
-    signals: dict[str, list[float | None]]
+    signals: dict[str, bytearray]
     times: NDArray[np.int64] | list[int] | None
     cycles: list[int] | None
     interval: float
@@ -155,7 +161,7 @@ def _read_item(item: dict[str, Any], signals: Collection[str], by_cycle: bool) -
         columns[PRESENCE] = _read_values(PRESENCE, [1.0] * max(lengths, default=1))
     if not columns:
         raise PayloadError(f"no field is named {_either(signals)}; found {_quote(list(item))}")
-    count, *other_counts = {len(values) for values in columns.values()}
+    count, *other_counts = {len(values) // _DOUBLE for values in columns.values()}
     if other_counts:
         raise PayloadError(f"the signals {', '.join(columns)} differ in length")
 
@@ -169,16 +175,27 @@ def _read_item(item: dict[str, Any], signals: Collection[str], by_cycle: bool) -
     return _Item(columns, _read_times(time, interval, count), cycles, 0.0, unit_of(time))
 
 
-def _read_values(name: str, field: Any) -> list[float | None]:
+def _read_values(name: str, field: Any) -> bytearray:
     values = field if isinstance(field, list) else [field]
     if len(values) > LONGEST_BLOCK:
         raise PayloadError(f"{name!r} has more than {LONGEST_BLOCK:,} values")
+    if len(values) >= _LONG:
+        with suppress(struct.error, OverflowError):
+            packed = bytearray(struct.pack(f"{len(values)}d", *values))
+            numbers = np.frombuffer(packed)
+            # true and false are packed as 1 and 0, so only values that equal these need a look.
+            rows = np.flatnonzero((numbers == 0) | (numbers == 1)).tolist()
+            if not any(type(values[row]) is bool for row in rows):
+                return packed.copy()
     if not _VALUE_TYPES.issuperset(map(type, values)):
         wrong = next(value for value in values if type(value) not in _VALUE_TYPES)
         raise PayloadError(f"{name!r} should hold numbers, not {_quote(wrong)}")
     if not values:
         raise PayloadError(f"{name!r} is an empty list")
-    return values
+    try:
+        return bytearray(array("d", [math.nan if each is None else each for each in values]))
+    except OverflowError:
+        raise PayloadError("a value has too many digits to be a measurement") from None
 
 
 def _read_interval(dt: Any, *, needed: bool) -> float:
@@ -198,6 +215,8 @@ def _read_times(time: object, interval: float, count: int) -> NDArray[np.int64] 
         raise PayloadError(f"'time': {error}") from None
     if count == 1:
         return [first]
+    if interval % 1 == 0 < interval:
+        return first + np.arange(0, count * int(interval), int(interval))
     return first + np.rint(np.arange(count) * interval).astype(np.int64)
 
 
@@ -231,13 +250,11 @@ def _join(run: Sequence[_Item]) -> Samples:
         blocks = [item.times for item in run if item.times is not None]
         times = np.concatenate(blocks) if others else np.asarray(first.times, np.int64)
         if first.unit and len(times) > len(run):
-            stamps = np.repeat([block[0] for block in blocks], [*map(len, blocks)])
-    try:
-        signals = {name: np.array(values, np.float64) for name, values in first.signals.items()}
-        cycles = None if first.cycles is None else np.array(first.cycles, np.int64)
-        return Samples(signals, times, cycles, first.interval, first.unit, stamps)
-    except OverflowError:
-        raise PayloadError("a value has too many digits to be a measurement") from None
+            stamps = np.array([block[0] for block in blocks])
+            stamps = np.repeat(stamps, [*map(len, blocks)]) if others else stamps
+    signals = {name: np.frombuffer(values) for name, values in first.signals.items()}
+    cycles = None if first.cycles is None else np.array(first.cycles, np.int64)
+    return Samples(signals, times, cycles, first.interval, first.unit, stamps)
 
 
 def _either(names: Collection[str]) -> str:

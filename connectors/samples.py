@@ -15,7 +15,7 @@ RESERVED = "time", "timestamp", "dt", "cycle"
 """The fields that say when a sample was taken. No signal can have one of these names."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # never changed, but not frozen, which would triple the cost of making one
 class Samples:
     """One or more rows of one asset. NaN is a missing value."""
 
@@ -29,7 +29,8 @@ class Samples:
     unit: float = 0.0
     """The microseconds in the unit that numeric times were taken to have, or zero for others."""
     stamps: NDArray[np.int64] | None = None
-    """Where rows came in blocks, the time that each row's block was stamped with."""
+    """Where rows came in blocks, the time that each row's block was stamped with; one for all
+    the rows of a single block."""
 
     def __len__(self) -> int:
         return len(next(iter(self.signals.values())))
@@ -41,7 +42,7 @@ class Samples:
             None if self.cycles is None else self.cycles[rows],
             self.interval,
             self.unit,
-            None if self.stamps is None else self.stamps[rows],
+            self.stamps if self.stamps is None or len(self.stamps) == 1 else self.stamps[rows],
         )
 
     @property

@@ -115,3 +115,13 @@ def test_encoding_loses_nothing(intervals, value):
     np.testing.assert_array_equal(decoded.times, samples.times)
     np.testing.assert_array_equal(decoded.cycles, samples.cycles)
     np.testing.assert_array_equal(decoded.signals["stress"], stress)
+
+
+@pytest.mark.parametrize("wrong", [True, False, "7", [1], 10**400])
+def test_a_long_block_is_checked_like_a_short_one(wrong):
+    values = [0, 1, 2.5, None] * 50
+    for sound in values, values[:3] * 50:
+        (block,) = decode_samples(json.dumps({"dt": 1, "stress": sound}).encode(), ["stress"])
+        assert block.as_data()["signals"]["stress"] == sound
+        with pytest.raises(PayloadError, match=r"should hold numbers|too many digits"):
+            decode_samples(json.dumps({"dt": 1, "stress": [*sound, wrong]}).encode(), ["stress"])

@@ -24,6 +24,8 @@ def unruly_life(seed):
         second += rng.choice([1] * 40 + [0, -1, -30, 0.25, 50, 5000])
         signals = rng.choice([("stress", "tip")] * 8 + [("stress",), ("tip",)])
         values = {name: rng.choice([rng.gauss(0, 200)] * 9 + [7, 1e60]) for name in signals}
+        if rng.random() < 0.2:
+            values = {"dt": 0.1} | {name: [value, -value, 3] for name, value in values.items()}
         outputs += send(twin, {"time": START + second, **values}, ARRIVAL + count * SECOND)
         if count == 120:
             outputs += report(twin, "replaced", twin.lifecycle.time / SECOND - START + 3)
@@ -32,7 +34,7 @@ def unruly_life(seed):
 
 @settings(max_examples=25)
 @given(st.integers(0, 2**16))
-def test_the_short_cuts_for_one_sample_leave_the_same_twin(seed):
+def test_the_short_cuts_for_the_next_samples_leave_the_same_twin(seed):
     with (
         patch.object(Intake, "_is_routine", return_value=False),
         patch.object(payloads, "_lone_sample", return_value=None),

@@ -1,7 +1,6 @@
 """Putting an asset's samples on its timeline: in order, before an event, or late."""
 
 import math
-from collections.abc import Iterator
 
 from connectors.samples import Samples
 from connectors.times import SECOND
@@ -51,8 +50,6 @@ class Recorder:
 
     def postpone(self, arrival: int | None) -> bool:
         """Wait for more late samples after a message. Return True if too many are waiting."""
-        if not self.is_behind:
-            return False
         if arrival is not None:
             latest = self.correct_at[1] if self.correct_at else arrival + _LONGEST_WAIT
             self.correct_at = [arrival + _PAUSE, latest]
@@ -76,19 +73,21 @@ class Recorder:
             part.origin is None or self._timebase.step_at(part.age_at(last, self._timebase)) > step
         )
 
-    def cut_at_steps(self, samples: Samples, step: int) -> Iterator[tuple[Samples, Block, bool]]:
-        """Give the samples in pieces with their ages, and whether each ends with a step's first."""
+    def cut_at_steps(self, samples: Samples, step: int) -> list[tuple[Samples, Block, bool]]:
+        """Return the samples in pieces with their ages, and whether each begins a step."""
         lifecycle, positions = self._timeline.lifecycle, self._timeline.positions_of(samples)
         if lifecycle.part.origin is None or lifecycle.part.installed is None:
             lifecycle.begin(
                 positions.item(0), None if samples.times is None else samples.times.item(0)
             )
         ages = lifecycle.part.ages_at(positions, self._timebase)
+        pieces = []
         for rows, begins_step in self._timebase.split(ages, step):
-            if rows is WHOLE:
-                yield samples, Block(ages, samples.signals), begins_step
-            else:
-                yield (piece := samples[rows]), Block(ages[rows], piece.signals), begins_step
+            piece = samples if rows is WHOLE else samples[rows]
+            pieces.append(
+                (piece, Block(ages if rows is WHOLE else ages[rows], piece.signals), begins_step)
+            )
+        return pieces
 
     def record(
         self, samples: Samples, block: Block, arrival: int | None, *, early: bool = False
@@ -110,12 +109,10 @@ class Recorder:
             )
         return outputs
 
-    def record_early(self, samples: Samples, arrival: int | None) -> tuple[Samples, list[Output]]:
-        """Record the samples that are older than an event which came first, and return the rest."""
-        timeline, part = self._timeline, self._timeline.lifecycle.part
-        if not (count := timeline.count_early(samples)):
-            return samples, []
-        early, installed = samples[:count], timeline.clock.written(part.installed)
+    def record_early(self, early: Samples, arrival: int | None) -> list[Output]:
+        """Record the next samples of a source, which are older than an event that came first."""
+        timeline, part, count = self._timeline, self._timeline.lifecycle.part, len(early)
+        installed = timeline.clock.written(part.installed)
         kept, outputs = early[~timeline.is_before_start(early)], []
         if len(kept) < count:
             message = f"Data from before the installation, {installed}, was left out."
@@ -129,7 +126,7 @@ class Recorder:
             outputs += self._alerts.of_asset(alert, "intake" if in_future else "waiting")
         if len(kept):
             outputs += self.record(kept, self._block(kept), arrival, early=True)
-        return samples[count:], outputs
+        return outputs
 
     def record_backlog(self, arrival: int | None) -> list[Output]:
         """Record the late samples that the intake has gathered."""

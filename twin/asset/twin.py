@@ -107,7 +107,7 @@ class AssetTwin:
     @property
     def in_fleet(self) -> bool:
         """False once the asset has been retired, or has left this id."""
-        return not (self.lifecycle.part.retired or self.renamed_to)
+        return not (self.timeline.lifecycle.part.retired or self.renamed_to)
 
     @property
     def has_past(self) -> bool:
@@ -145,7 +145,7 @@ class AssetTwin:
         outputs = []
         for run in runs:
             outputs += self._take(self._intake.admit(run, arrival), arrival)
-        if self._recorder.postpone(arrival):
+        if self._recorder.is_behind and self._recorder.postpone(arrival):
             outputs += self._correct(arrival)
         return outputs
 
@@ -349,16 +349,18 @@ class AssetTwin:
 
     def _advance(self, samples: Samples, arrival: int | None) -> list[Output]:
         """Record the next samples, and decide at each step that they begin."""
-        recorder, decisions = self._recorder, self._decisions[self.lifecycle.part.life]
-        if self._silence.unheard and decisions.in_silence:
+        timeline, recorder, silence = self.timeline, self._recorder, self._silence
+        decisions, outputs = self._decisions[timeline.lifecycle.part.life], []
+        if silence.unheard and decisions.in_silence:
             self._decisions.reopen()
-        after_event = self._silence.since is not None or not self.timeline.coverage.sources
-        self._silence.hear(arrival)
+        after_event = silence.since is not None or not timeline.coverage.sources
+        silence.hear(arrival)
         if after_event and arrival and not self._timebase.by_cycle:
-            self.timeline.place_undated(samples.timeline.item(0), arrival)
-        samples, outputs = recorder.record_early(samples, arrival)
-        if not len(samples):
-            return outputs
+            timeline.place_undated(samples.timeline.item(0), arrival)
+        if early := timeline.count_early(samples):
+            outputs += recorder.record_early(samples[:early], arrival)
+            if not len(samples := samples[early:]):
+                return outputs
         if recorder.is_behind and recorder.begins_step(samples, decisions.step):
             outputs += self._correct(arrival)
             decisions = self._decisions[self.lifecycle.part.life]

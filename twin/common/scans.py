@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from twin.common.arrays import Floats
+from twin.common.arrays import Floats, Integers
 
 
 @njit(cache=True)
@@ -13,3 +13,12 @@ def all_below(values: Floats, limit: float) -> bool:
     for row in range(len(values)):
         below &= np.abs(values[row]) < limit
     return below
+
+
+@njit(cache=True)
+def rises(times: Integers, most: int) -> bool:
+    """Return whether each time is later than the one before, by no more than `most`."""
+    steady = True
+    for row in range(1, len(times)):
+        steady &= 0 < times[row] - times[row - 1] <= most
+    return steady

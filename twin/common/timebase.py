@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal, TypeAlias
 
@@ -17,7 +18,7 @@ WHOLE = slice(None)
 _ROUNDING = 1e-9  # With this allowance, an age of 0.3 counts as three whole steps of 0.1.
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Timebase:
     """The unit in which a profile measures age, and the length of its steps in that unit."""
 
@@ -27,17 +28,17 @@ class Timebase:
     """The longest normal interval between samples. If None, it is learned from the data."""
     silence_is_idle: bool = False
 
-    @property
+    @cached_property
     def by_cycle(self) -> bool:
         """Whether age is counted in cycles instead of time."""
         return self.unit == "cycle"
 
-    @property
+    @cached_property
     def ticks(self) -> int:
         """How many positions on an asset's timeline make one unit: microseconds, or one cycle."""
         return 1 if self.unit == "cycle" else SECONDS[self.unit] * 1_000_000
 
-    @property
+    @cached_property
     def longest_life(self) -> float:
         """A life beyond this, which is 1,000 years or 10^12 cycles, is not given as a figure."""
         return 1e12 if self.unit == "cycle" else 1000 * 365.25 * 86_400 / SECONDS[self.unit]

@@ -114,20 +114,20 @@ def _close_cycles(stress: Floats, begins: Mask) -> tuple[Mask, Integers, Floats]
     stays, pairs = np.zeros(count, np.bool_), np.empty((count // 2, 2), np.int64)
     rows, points, ranges = np.empty(count, np.int64), np.empty(count), np.empty(count // 2)
     size = first = found = 0
-    for row, value in enumerate(stress):
+    for row in _possible_turns(stress, begins):
+        value = stress[row]
         if begins[row]:
             first = size
         if np.isnan(value):
             continue
-        turns = (
+        size += (
             size - first < 2
             or (value - points[size - 1]) * (points[size - 1] - points[size - 2]) < 0
         )
-        size += turns
         while size - first >= 4:
             inner = abs(points[size - 2] - points[size - 3])
             before = abs(points[size - 3] - points[size - 4])
-            if inner > before or inner > abs(value - points[size - 2]):
+            if inner > min(before, abs(value - points[size - 2])):
                 break
             pairs[found, 0], pairs[found, 1], ranges[found] = rows[size - 3], rows[size - 2], inner
             found += 1
@@ -135,3 +135,16 @@ def _close_cycles(stress: Floats, begins: Mask) -> tuple[Mask, Integers, Floats]
         rows[size - 1], points[size - 1] = row, value
     stays[rows[:size]] = True
     return stays, pairs[:found], ranges[:found]
+
+
+@njit(cache=True)
+def _possible_turns(stress: Floats, begins: Mask) -> Integers:
+    """Leave out the rows through which the signal rises or falls, without a branch on that."""
+    rows, found = np.empty(len(stress), np.int64), 0
+    for row in range(len(stress)):
+        rows[found], passes = row, False
+        if 0 < row < len(stress) - 1:
+            passes = (stress[row] - stress[row - 1]) * (stress[row + 1] - stress[row]) > 0
+            passes &= not (begins[row] | begins[row + 1])
+        found += not passes
+    return rows[:found]

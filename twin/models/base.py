@@ -43,7 +43,7 @@ class Omitted(NamedTuple):
         return Omitted(self.covered[rows], totals, self.summary)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # never changed, but not frozen, which would double the cost of making one
 class Block:
     """One or more samples, in order, with the part's age at each. NaN is a missing value."""
 

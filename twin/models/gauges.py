@@ -1,6 +1,6 @@
 """Where a stress-life model gets its stress: from a real gauge, or from a virtual one."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -26,13 +26,8 @@ def member_column(member: int) -> str:
     return f"{STRESS} {member}" if member else STRESS
 
 
-class Stresses(NamedTuple):
-    """What a gauge read from one block."""
-
-    rows: Block | None
-    missing: int
-    """How many samples had no value, and are not among the rows as NaN."""
-    alerts: list[Alert]
+Stresses: TypeAlias = tuple[Block | None, int, list[Alert]]
+"""The rows that a gauge read, how many samples it left out for having no value, and its alerts."""
 
 
 class Gauge(Protocol):
@@ -66,11 +61,11 @@ class RealGauge:
     def read(self, block: Block) -> Stresses:
         signal = block.signals.get(self._signal)
         if signal is None:
-            return Stresses(None, 0, [])
+            return None, 0, []
         if not all_below(signal, self._largest):
             signal = np.where(np.abs(signal) <= self._largest, signal, np.nan)
         stress = signal if self._scale == 1 else signal * self._scale
-        return Stresses(Block(block.ages, {STRESS: stress}), 0, [])
+        return Block(block.ages, {STRESS: stress}), 0, []
 
     def caveat(self, age: float) -> str | None:
         return None
@@ -99,7 +94,7 @@ class VirtualGauge:
     def read(self, block: Block) -> Stresses:
         signals, step = self._sensor.card.signals, self._timebase.step
         if not all(name in block.signals for name in signals):
-            return Stresses(None, 0, [])
+            return None, 0, []
         values = np.column_stack([block.signals[name] for name in signals])
         outside = self._sensor.outside(values)
         alerts = outside_training(self._strange, block.ages, outside, signals, step)
@@ -111,7 +106,7 @@ class VirtualGauge:
             alerts += self._check_pace(ages, intervals, self._interval)
         columns = {member_column(at): each for at, each in enumerate(stresses * self._scale)}
         inferred = Block(ages[rows], columns) if len(rows) else None
-        return Stresses(inferred, len(values) - len(ages), alerts)
+        return inferred, len(values) - len(ages), alerts
 
     def caveat(self, age: float) -> str | None:
         if self._off_pace.goes_on(age, self._timebase.step):

@@ -174,9 +174,11 @@ class StressLife(HealthModel):
 
         alerts = []
         for piece, ends_step in self._timebase.split(ages, self._forecaster.step):
-            alerts += self._forecaster.observe(ages[piece], omitted and omitted.part(piece))
-            for counter, member in zip(self._counters, members, strict=True):
-                counter.update(member if piece is WHOLE else member[piece])
+            alerts += self._forecaster.observe(
+                ages if piece is WHOLE else ages[piece], omitted and omitted.part(piece)
+            )
+            for at, counter in enumerate(self._counters):
+                counter.update(members[at] if piece is WHOLE else members[at][piece])
                 if omitted:
                     counter.add_totals(*(omitted.total(x, piece) for x in ("cycles", "damage")))
             if not ordinary:

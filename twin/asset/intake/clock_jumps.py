@@ -103,15 +103,15 @@ class ClockJumpDetector:
             if arrival and arrival - (self._strays.since or arrival) > _LONGEST_WAIT:
                 yield from self._report_strays()
 
-    def expects(self, time: int) -> bool:
-        """Return whether a sample of that time would simply be accepted, and settle no doubt."""
+    def expects(self, first: int, last: int) -> bool:
+        """Return whether samples of these times would simply be accepted, and settle no doubt."""
         if self._ahead or self._old or self._newest is None or self._strays.unreported:
             return False
-        clear = not self._strays.pieces or time < self._strays.first
-        return clear and not self._offset and 0 < time - self._newest <= self._leap
+        clear = not self._strays.pieces or last < self._strays.first
+        return clear and not self._offset and 0 < first - self._newest <= self._leap
 
     def follow(self, expected: Samples, arrival: int) -> None:
-        """Take a sample that it `expects`."""
+        """Take samples that it `expects`."""
         self._hear(self._accept(expected), arrival)
 
     def time_at(self, arrival: int) -> int | None:

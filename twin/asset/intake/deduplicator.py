@@ -3,6 +3,7 @@
 import hashlib
 from array import array
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class _Mark:
     time: int | None = None
     digests: list[str] = field(default_factory=list)
     """A digest of each message's rows at exactly `time`, which a coarse clock gives to many."""
+    row: Samples | None = None
+    """The one row at `time`, until its digest is needed."""
     cycle: int | None = None
     """The last cycle, as the source numbered it."""
     cycle_offset: int = 0
@@ -31,6 +34,12 @@ class _Mark:
     """The asset's last cycle, if the part has been renewed since this signal's last."""
     counted: bool = False
     """Whether the source gives no numbers, so that its rows are counted."""
+
+    def settled(self) -> Self:
+        """Return the mark with the digest of its row."""
+        if self.row is not None:
+            self.digests, self.row = [_digest(self.row, slice(None))], None
+        return self
 
 
 class Deduplicator:
@@ -51,7 +60,7 @@ class Deduplicator:
         Rows without a time get one from `stamp` on. Nothing delivers the rows of a file twice, so
         without `may_repeat`, equal rows at one time are all kept.
         """
-        marks = [self._marks.setdefault(name, _Mark()) for name in samples.signals]
+        marks = [self._mark(name).settled() for name in samples.signals]
         mark = max(marks, key=lambda each: (_latest([each.time, EARLIEST]), each.cycle or 0))
         timed, late = samples.times is not None, None
         if timed:
@@ -101,18 +110,19 @@ class Deduplicator:
                 return False
         return True
 
-    def follow(self, row: Samples) -> None:
-        """Admit one row that comes after all the marks."""
-        time, digest = row.timeline.item(), _digest(row, slice(None))
-        for name in row.signals:
+    def follow(self, samples: Samples) -> None:
+        """Admit rows whose times rise, and come after all the marks."""
+        times = samples.timeline
+        time, row = times.item(-1), samples if len(times) == 1 else samples[-1:]
+        for name in samples.signals:
             mark = self._marks[name]
-            mark.time, mark.digests = time, [digest]
+            mark.time, mark.row = time, row
 
     def numbered(self, samples: Samples) -> Samples:
         """Where age is in cycles and the source does not number them, each row is the next."""
         if samples.cycles is not None or not self._by_cycle:
             return samples
-        marks = [self._marks.setdefault(name, _Mark()) for name in samples.signals]
+        marks = [self._mark(name) for name in samples.signals]
         last = max((each.cycle or 0) + each.cycle_offset for each in marks)
         for each in marks:
             each.cycle, each.cycle_offset = last + len(samples), 0
@@ -126,11 +136,16 @@ class Deduplicator:
 
     def snapshot(self) -> Snapshot:
         """Return the whole state as plain data."""
-        return {name: vars(mark).copy() for name, mark in self._marks.items()}
+        return {name: vars(mark.settled()).copy() for name, mark in self._marks.items()}
 
     def restore(self, snapshot: Snapshot) -> None:
         """Continue from a snapshot."""
         self._marks = {name: _Mark(**mark) for name, mark in snapshot.items()}
+
+    def _mark(self, signal: str) -> _Mark:
+        if signal not in self._marks:
+            self._marks[signal] = _Mark()
+        return self._marks[signal]
 
 
 def _by_number(samples: Samples, mark: _Mark, *, timed: bool) -> tuple[Mask, int]:

@@ -21,6 +21,7 @@ from twin.asset.intake.deduplicator import Deduplicator
 from twin.asset.intake.items import Late, Notice
 from twin.asset.timeline.timeline import Timeline
 from twin.common.arrays import Mask
+from twin.common.scans import rises
 from twin.config.profile import Profile
 from twin.models.base import Snapshot
 
@@ -161,12 +162,13 @@ class Intake:
         return time if self.installed is None else max(time, self.installed)
 
     def _is_routine(self, samples: Samples, detector: ClockJumpDetector) -> bool:
-        """Return whether this is simply the next row, which no stage would change."""
-        if not self._plain or self._waiting or len(samples.timeline) > 1:
+        """Return whether these are simply the next rows, which no stage would change."""
+        times = samples.timeline
+        if not self._plain or self._waiting or (len(times) > 1 and not rises(times, self._leap)):
             return False
-        time = samples.timeline.item()
+        time = times.item(0)
         return (
-            detector.expects(time)
+            detector.expects(time, times.item(-1))
             and self.deduplicator.all_before(samples, time)
             and self._aligner.passes(samples)
         )

@@ -8,14 +8,14 @@ import numpy as np
 from connectors.samples import Samples
 from twin.common.arrays import Floats
 
-_MOST, _RECENT, _ERAS = 80, 20, 40
+_MOST, _RECENT, _ERAS = 128, 20, 40
 _NEAR = 1000  # microseconds within which a repeated row may be timed, in a block cut differently
 _ROUNDING = 1e-4  # a repeat may have been kept with fewer digits
 
 
 @dataclass
 class ReferenceSamples:
-    """Up to 80 samples of a source. The recent ones are dense, and older ones sparser."""
+    """Up to 128 samples of a source. The recent ones are dense, and older ones sparser."""
 
     rows: list[list[float]] = field(default_factory=list)
     """For each: its time, its value, and how long before it the source had no other sample."""
@@ -26,18 +26,19 @@ class ReferenceSamples:
     def keep(self, piece: Samples, newest: int | None) -> None:
         """Keep the last row of a piece. `newest` is the last time before the piece."""
         times, values = piece.timeline, next(iter(piece.signals.values()))
-        first, last = times.item(0), times.item(-1)
-        if self.rows and self.rows[-1][0] == first:
-            self.coarse |= not _agree(values[:1], self.rows[-1][1])
+        first, last, rows = times.item(0), times.item(-1), self.rows
+        if rows and rows[-1][0] == first:
+            self.coarse |= not _agree(values[:1], rows[-1][1])
         if newest is not None and last <= newest:
             return
         before = times.item(times.searchsorted(last) - 1) if first < last else newest or last
         gap = last - before > 1.5 * self.interval > 0  # which late data may yet fill
         self.interval = last - before
         reach = 0 if gap else _reach(self.interval)
-        for row in (-1,) if self.rows or len(times) == 1 else (0, -1):
-            if abs(value := values.item(row)) < np.inf:
-                self.rows.append([times.item(row), value, reach])
+        if not rows and len(times) > 1 and math.isfinite(value := values.item(0)):
+            rows.append([first, value, reach])
+        if math.isfinite(value := values.item(-1)):
+            rows.append([last, value, reach])
         if len(self.rows) >= _MOST:
             self._thin()
 

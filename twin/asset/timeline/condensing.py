@@ -56,11 +56,10 @@ def condense(
     short.values[:, ~kept[rows]] = np.nan
     totals, condensed = {}, np.logical_or.reduceat(table.covered, firsts)
     for name in {"samples": None, **table.totals, **added}:
-        sums = np.add.reduceat(
-            left_out if name == "samples" else added.get(name, 0 * kept), firsts, dtype=np.float64
-        )
-        if name in table.totals:
-            sums += np.add.reduceat(table.totals[name], firsts)
+        sums = np.zeros(len(firsts))
+        for each in left_out if name == "samples" else added.get(name), table.totals.get(name):
+            if each is not None:
+                sums += np.add.reduceat(each, firsts, dtype=np.int64 if each is left_out else None)
         if sums.any():
             totals[name] = np.zeros(len(rows))
             totals[name][lasts[rows]] = sums
@@ -107,8 +106,11 @@ def _find_starts(table: Table, boundaries: Boundaries, gap_ends: Mask) -> tuple[
 
     Segments are only ever joined. Older ones are longer, in groups of 2, 4, 8… steps.
     """
-    candidates = np.flatnonzero(table.segment_starts)
-    steps = boundaries.steps(table.positions[candidates])
+    possible = table.segment_starts
+    candidates = np.flatnonzero(possible)
+    first, last = boundaries.steps(table.positions[[0, -1]])
+    within_step = first == last  # as most new rows of a fast signal are
+    steps = boundaries.steps(table.positions[candidates[: 1 if within_step else None]])
     changes = np.flatnonzero(steps[1:] != steps[:-1]) + 1
     ages = boundaries.steps(np.array(boundaries.head)) - steps[changes]
     lengths = np.where(
@@ -122,5 +124,4 @@ def _find_starts(table: Table, boundaries: Boundaries, gap_ends: Mask) -> tuple[
     begins[0] = True
     starts = begins.copy()
     starts[candidates[changes[apart]]] = True
-    starts[candidates] |= gap_ends[candidates]
-    return starts, begins
+    return starts | (possible & gap_ends), begins

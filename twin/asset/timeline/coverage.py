@@ -305,11 +305,17 @@ def _extend(
             size, begins = size + 1, False
         table[size - 1, _LAST], table[size - 1, _LAST_TIME] = positions[row], times[row]
         table[size - 1, _COUNT] += measured[row] if len(measured) else 1.0
-        if interval > 0 and interval != usual:
-            usual = usual + (min(interval, 3 * usual) - usual) / 8 if usual else interval
         if interval > 0:
+            change = min(interval, 3 * usual) - usual
+            usual = usual + change / 8 if usual and abs(change) > usual / 100 else interval
             # One gap does not end a steady pace, but two in a row do.
             steady = min(steady + 1, 2 * _CONVINCING) if alike else max(steady - _CONVINCING + 1, 0)
         row += 1
+        if interval == usual and steady == 2 * _CONVINCING and not len(measured):
+            first = row  # the rows that follow at just that interval need no more than counting
+            while row < len(keys) and keys[row] - keys[row - 1] == usual:
+                row += 1
+            table[size - 1, _LAST], table[size - 1, _LAST_TIME] = positions[row - 1], times[row - 1]
+            table[size - 1, _COUNT] += row - first
     state[_SIZE], state[_USUAL], state[_STEADY], state[_BREAK] = size, usual, steady, begins
     return row

@@ -45,15 +45,18 @@ class Table:
     def joined(cls, tables: Sequence[Self]) -> Self:
         """Return the rows of all the tables, in order of position."""
         names = {name: None for table in tables for name in table.totals}
-        table = cls(
+        return cls(
             np.concatenate([each.positions for each in tables]),
             np.concatenate([each.values for each in tables], axis=1),
             np.concatenate([each.covered for each in tables]),
             {name: np.concatenate([each.total(name) for each in tables]) for name in names},
-        )
-        if (table.positions[1:] < table.positions[:-1]).any():
-            return table[np.argsort(table.positions, kind="stable")]
-        return table
+        ).in_order()
+
+    def in_order(self) -> Self:
+        """Return the rows in order of position."""
+        if (self.positions[1:] < self.positions[:-1]).any():
+            return self[np.argsort(self.positions, kind="stable")]
+        return self
 
     def __len__(self) -> int:
         return len(self.positions)

@@ -73,7 +73,9 @@ class Timeline:
 
     def positions_of(self, samples: Samples) -> Integers:
         """Return the position of each sample."""
-        return samples.timeline if samples.cycles is None else samples.cycles
+        positions = samples.times if samples.cycles is None else samples.cycles
+        assert positions is not None
+        return positions
 
     def position_at(self, time: int) -> int:
         """Return the first position at or after a time of the asset's."""
@@ -101,11 +103,12 @@ class Timeline:
 
     def count_early(self, samples: Samples) -> int:
         """Return how many of the next samples come before an entry that was already applied."""
-        positions, times = self.positions_of(samples), samples.times
-        count = 0 if positions.item(0) >= self._frontier else positions.searchsorted(self._frontier)
+        times, count = samples.times, 0
         if times is not None and times.item(0) < self._frontier_time:
-            count = max(count, times.searchsorted(self._frontier_time))
-        return int(count)
+            count = int(times.searchsorted(self._frontier_time))
+        if (positions := self.positions_of(samples)).item(0) < self._frontier:
+            count = max(count, int(positions.searchsorted(self._frontier)))
+        return count
 
     def append(
         self, samples: Samples, block: Block, arrival: int | None, *, numbered: bool, early: bool
@@ -133,7 +136,7 @@ class Timeline:
                 continue
             if not early and (raised := model.apply(rows)):
                 alerts += [(name, alert, True) for alert in raised]
-            if self.tracks[name].append(_positions(rows, block, positions), rows.signals):
+            if self.tracks[name].append(_positions(rows, block, positions), rows.signals, arrival):
                 self.tracks[name].condense_new(model, self._boundaries(arrival))
         if crowded:
             self._boundaries(arrival)

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from connectors.times import SECOND
 from twin.asset.timeline.condensing import Boundaries, condense
 from twin.asset.timeline.packing import from_text, to_text
 from twin.asset.timeline.table import PackedTable, Table
 from twin.common.arrays import Floats, Integers, Mask
 from twin.models.base import Block, Condensed, HealthModel, Omitted, Snapshot
 
-# New rows are condensed when there are this many, in that many blocks; or this many in any case.
-_ROWS, _BLOCKS, _MOST_ROWS = 1024, 256, 32_768
+# Condensing takes as long as some ten messages, however few the rows. So this many new rows wait
+# until they have come in so many blocks or for so long, but no more than the most.
+_ROWS, _BLOCKS, _WAIT, _MOST_ROWS = 1024, 256, 60 * SECOND, 32_768
 _NEWEST_ROWS = 256  # stay as they are, so that a sample that is a little late finds its place
 _MOST_PIECES, _LEAST_GROWTH = 16, 512  # pieces and rows, after which all are condensed together
 _KEEP_OF_NEW, _KEEP_OF_ALL = 32, 128
@@ -28,21 +30,28 @@ class Track:
         self._new_positions = bytearray()
         self._new_values = [bytearray() for _ in columns]
         self._new_blocks = 0
+        self._new_since: int | None = None  # when the first of those arrived
         self._settled_rows = 0  # after the pieces were last condensed together
         self._usual_interval = 0.0
         self._summary: Any = None
 
-    def append(self, positions: Integers, signals: Mapping[str, Floats]) -> bool:
+    def append(
+        self, positions: Integers, signals: Mapping[str, Floats], arrival: int | None = None
+    ) -> bool:
         """Add the rows, if they have any of the columns. Return whether it is time to condense."""
         if signals.keys().isdisjoint(self._columns):
             return False
-        for name, buffer in zip(self._columns, self._new_values, strict=False):
-            values = signals.get(name)
-            buffer += (np.full(len(positions), np.nan) if values is None else values).tobytes()
+        for at, name in enumerate(self._columns):
+            values = signals[name] if name in signals else np.full(len(positions), np.nan)
+            self._new_values[at] += values.tobytes()
         self._new_positions += positions.tobytes()
         self._new_blocks += 1
-        rows = len(self._new_positions) >> 3
-        return rows >= (_ROWS if self._new_blocks >= _BLOCKS else _MOST_ROWS)
+        if self._new_blocks == 1:
+            self._new_since = arrival
+        if (rows := len(self._new_positions) >> 3) < _ROWS:
+            return False
+        waited = (arrival or 0) - (self._new_since or arrival or 0)
+        return rows >= _MOST_ROWS or self._new_blocks >= _BLOCKS or waited >= _WAIT
 
     def insert(self, positions: Integers, signals: Mapping[str, Floats]) -> None:
         """Add rows from anywhere in the past."""
@@ -73,7 +82,7 @@ class Track:
 
     def condense_new(self, model: HealthModel, boundaries: Boundaries) -> None:
         """Condense the rows that were appended, and all of them if they have grown enough."""
-        new = Table.joined([self._new_rows()])
+        new = self._new_rows().in_order()
         self._set_new_rows(new[-_NEWEST_ROWS:])
         self._pieces.append(
             self._condensed(new[:-_NEWEST_ROWS], model, boundaries, _KEEP_OF_NEW).packed()
@@ -101,6 +110,7 @@ class Track:
             "pieces": [_as_data(piece) for piece in self._pieces],
             "new": _as_data(new.packed()) if len(new) else None,
             "new_blocks": self._new_blocks,
+            "new_since": self._new_since,
             "settled_rows": self._settled_rows,
             "usual_interval": self._usual_interval,
             "summary": self._summary,
@@ -116,6 +126,7 @@ class Track:
         elif new:
             self._set_new_rows(Table.unpacked(new[0]))
         self._new_blocks, self._settled_rows = snapshot["new_blocks"], snapshot["settled_rows"]
+        self._new_since = snapshot["new_since"]
         self._usual_interval, self._summary = snapshot["usual_interval"], snapshot["summary"]
 
     @property

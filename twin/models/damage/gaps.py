@@ -98,5 +98,7 @@ def _find_gaps(
                 gaps[found, 0], gaps[found, 1] = age, interval - usual
                 found += 1
             seen = min(seen + 1, _REMEMBERED)
-            usual += (min(interval, limit) - usual) / seen
+            # To divide by a constant power of two is much quicker.
+            change = min(interval, limit) - usual
+            usual += change / _REMEMBERED if seen == _REMEMBERED else change / seen
     return found, usual, seen

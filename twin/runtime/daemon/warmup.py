@@ -11,6 +11,7 @@ from numba.core import event
 from connectors.samples import Samples
 from connectors.times import SECOND
 from twin.asset.twin import AssetTwin
+from twin.common.scans import rises
 from twin.config import Config, Profile
 from twin.fatigue import Basquin
 from twin.life import GammaWear
@@ -59,6 +60,7 @@ def _use_common_loops() -> None:
     twin = AssetTwin("warm-up", "warm-up", profile)
     twin.apply_samples([samples[:2000], samples[2500:], samples[2000:2500]])
     twin.finish()
+    rises(seconds, 1)
 
 
 class _NotCachedError(BaseException):
