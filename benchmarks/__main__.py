@@ -8,7 +8,8 @@ import subprocess
 import sys
 
 GROUPS = {
-    "speed": "counting ingest replacement active_learning fleet latency cluster memory fleet_page",
+    "speed": "counting ingest replacement active_learning fleet latency cluster memory fleet_page"
+    " timeline",
     "studies": "decisions persistence limit_states surrogates turbofans tower recurrence backtest"
     " group_search soak",
 }

@@ -98,6 +98,24 @@ class TestBacklogs:
                 play(twin, first, swings(last + 1, 100)[first:], arrival=ARRIVAL + 700 * SECOND)
             assert (action(twin), fatigue(twin)["gap_damage"]) == ("run", 0)
 
+    def test_also_if_only_one_of_two_sensors_was_silent(self):
+        twin = new_twin(models=TWO_SPOTS, silent_seconds=30)
+        play(twin, 0, swings(100), "tip")
+        for second in range(0, 800, 10):
+            play(twin, second, swings(10, 200), arrival=ARRIVAL + second * SECOND)
+            twin.apply_tick(ARRIVAL + second * SECOND)
+        assert action(twin) == "replace"
+        play(twin, 100, swings(700, 200), "tip", ARRIVAL + 800 * SECOND)
+        assert action(twin) == "run"
+
+    @pytest.mark.parametrize("settings", [{"silence": "idle"}, {"time_unit": "cycle"}])
+    def test_one_from_before_a_renewal_without_a_date_wore_the_old_part(self, settings):
+        twin = new_twin(**settings)
+        work(twin, 0, 100)
+        twin.apply_event(read_event({"event": "replaced"}), ARRIVAL + 500 * SECOND)
+        play(twin, 101, swings(621)[101:], arrival=ARRIVAL + 520 * SECOND)
+        assert (twin.state()["samples"], fatigue(twin)["damage"]) == (21, pytest.approx(20 * RATE))
+
     def test_one_that_changes_little_leaves_a_replace_standing(self):
         twin = new_twin(models={"fatigue": FATIGUE | {"memory": 20}})
         work(twin, 0, 600)
@@ -205,6 +223,15 @@ class TestLateReports:
         assert fatigue(twin)["damage"] == pytest.approx(100 * RATE + damage.get("damage", 0))
         assert fatigue(twin)["gap_damage"] == pytest.approx(0 if damage else 300 * RATE)
 
+    def test_a_heavy_spell_long_ago_goes_to_the_part_that_bore_it(self):
+        twin, hours = new_twin(time_unit="h", step=1), np.arange(8000) / 10
+        stress = swings(8000) * np.where((hours >= 100) & (hours < 120), 1.1, 0.55)
+        for first in range(0, 8000, 5):
+            send(twin, {"time": START + 360 * first, "dt": 360, "stress": [*stress[first:][:5]]})
+        twin.apply_event(read_event({"event": "replaced", "time": START + 100 * 3600}))
+        _, damage = peer_count(stress[1000:], basquin_damage(900, -0.1))
+        assert fatigue(twin)["damage"] == pytest.approx(damage, rel=0.02)
+
     def test_old_lives_leave_the_timeline_and_the_state_is_still_derived_rightly(self):
         twin = new_twin(time_unit="d", step=1)
         for day in range(0, 600, 50):
@@ -281,6 +308,12 @@ class TestEstimates:
         report(twin, "installed", 9001, age=460)
         work(twin, 9001, 9100, amplitude=20)
         assert fatigue(twin)["gap_damage"] == pytest.approx(460 * RATE, rel=0.02)
+
+    def test_a_load_that_rose_during_a_gap_is_taken_to_have_risen_halfway(self):
+        twin = new_twin()
+        for first, last, amplitude in (0, 300, 20), (901, 950, 450), (951, 1000, 450):
+            work(twin, first, last, amplitude)
+        assert fatigue(twin)["gap_damage"] == pytest.approx(300 * RATE, rel=0.1)
 
     def test_a_gauge_that_dies_in_a_shutdown_wears_the_part_at_the_working_rate(self):
         twin = new_twin(silent_seconds=30)
@@ -373,6 +406,27 @@ class TestSpikes:
         left = 0.975 / (280 / 900) ** 10
         assert twin.state()["remaining_life"]["p50"] == pytest.approx(left, rel=0.01)
 
+    def test_other_values_for_a_voided_span_are_no_clock_that_stepped_back(self, twin):
+        void(twin, 2000, 2990)
+        for first in range(2000, 2990, 10):
+            play(twin, first, swings(10, 300))
+        play(twin, 3000, swings(20, 280))
+        assert (twin.state()["age"], action(twin)) == (3019, "run")
+
+    def test_a_void_covers_the_stresses_that_a_virtual_sensor_inferred_from_it(self):
+        model = FATIGUE | {"signal": None, "sensor": SAVED / "bilstm"}
+        clean, twin = (new_twin(models={"fatigue": model}, step=300) for _ in range(2))
+        speed = [1350 + row % 7 for row in range(600)]
+        vibration = 6 * np.sin(0.9 * np.arange(600))
+        for each, values in (
+            (clean, vibration),
+            (twin, np.where(np.arange(600) == 400, 50, vibration)),
+        ):
+            send(each, {"time": START, "dt": 30, "speed": speed, "vibration": [*values]})
+        assert total(twin) > 10 * total(clean)
+        void(twin, 12_000, 12_000)
+        assert total(twin) == pytest.approx(total(clean), rel=0.2)
+
     def test_a_void_in_a_condensed_past_says_how_far_it_reached(self):
         twin, clean = new_twin(step=1000), new_twin(step=1000)
         for first in range(0, 20_000, 20):
@@ -397,7 +451,9 @@ class TestSpikes:
 
 
 class TestFrozenSensors:
-    @pytest.mark.parametrize("digits", [(123.4, 123.5), (-0.1, 0.0, 0.1), (37, 38)])
+    @pytest.mark.parametrize(
+        "digits", [(123.4, 123.5), (-0.1, 0.0, 0.1), (37, 38), 123 + np.arange(10) / 10]
+    )
     def test_a_gauge_whose_last_digit_flickers_is_stuck(self, digits):
         twin = new_twin()
         work(twin, 0, 150)
@@ -417,11 +473,12 @@ class TestFrozenSensors:
         play(twin, 151, 123 + NOISE[:874] / 1000)
         assert "stuck" in kinds(twin)
 
-    def test_a_wear_sensor_that_freezes_has_its_wear_estimated(self):
+    @pytest.mark.parametrize("flicker", [0, 0.01])
+    def test_a_wear_sensor_that_freezes_has_its_wear_estimated(self, flicker):
         twin = new_twin(models={"wear": WEAR})
-        play(twin, 0, np.minimum(np.arange(1001) / 100, 1.5), "wear")
+        play(twin, 0, np.minimum(np.arange(1001) / 100, 1.5 + flicker * (NOISE[:1001] > 0)), "wear")
         wear = twin.state()["models"]["wear"]
-        assert (wear["wear"], wear["gap_wear"]) == (1.5, pytest.approx(8.5))
+        assert (wear["wear"], wear["gap_wear"]) == pytest.approx((1.5, 8.5), abs=0.03)
         assert (action(twin), kinds(twin)) == ("replace", ["stuck"])
 
     def test_one_that_only_has_a_coarse_resolution_is_not_stuck(self):

@@ -9,6 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
+from connectors.samples import PRESENCE, Samples
+from connectors.times import SECOND
+from tests.asset.bench import new_twin
 from tests.support import SAVED, SHAFT, pieces, stored
 from twin.common.timebase import Timebase
 from twin.models import AnyModel
@@ -96,6 +99,30 @@ def test_there_is_no_forecast_without_data_unless_the_life_is_stated(model_setti
     assert model.update(Block(np.arange(500.0), {"unrelated": np.arange(500.0)})) == []
     stated = model_settings.kind in ("age", "shock")
     assert (model.remaining_life(500) is not None) == stated
+
+
+def test_a_fold_of_the_condensed_timeline_gives_what_the_samples_gave(model_settings):
+    block = history(model_settings, seed=0, length=3000)
+    signals, ages = dict(block.signals) or {PRESENCE: block.ages}, block.ages.astype(int)
+    if model_settings.kind in ("wtte", "ewma"):
+        twin = new_twin(models={"only": model_settings}, step=50, time_unit="cycle")
+        samples = Samples(signals, cycles=ages)
+    else:
+        twin = new_twin(models={"only": model_settings}, step=1500)
+        samples = Samples(signals, 30 * SECOND * ages)
+    for first in range(0, 3000, 5):
+        twin.apply_samples([samples[first : first + 5]])
+    live = twin.state()
+    twin.timeline.mark_changed(0)
+    folded = twin.state()
+    assert (folded["age"], folded["samples"]) == (live["age"], live["samples"])
+    # The timeline keeps one member of a virtual sensor, and only some readings of a long life.
+    forecast_error, error = (0.1, 0.01) if model_settings.trained else (0.01, 1e-9)
+    if model_settings.kind == "mission":  # all these are provisional, so some stand for others
+        forecast_error, error = 0.02, 0.01
+    assert folded["remaining_life"] == pytest.approx(live["remaining_life"], rel=forecast_error)
+    for name in live["models"]["only"].keys() & {"damage", "wear", "shocks", "overloads"}:
+        assert folded["models"]["only"][name] == pytest.approx(live["models"]["only"][name], error)
 
 
 def test_the_state_stays_bounded(model_settings):

@@ -1,11 +1,14 @@
 """What has been decided for each of an asset's recent parts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from twin.asset.decision import Decision
 from twin.models.base import Snapshot
 
 _LIVES = 50
+EASED = 0.99
+"""A `replace` is decided afresh when the used life falls below this share of what it was."""
 
 
 @dataclass
@@ -19,33 +22,36 @@ class LifeDecisions:
     count: int = 0
     due: float | None = None
     """The age at which to replace, once that has been decided."""
-    in_silence: bool = False
-    """Whether that was decided while the sensors were silent."""
+    estimated_use: float | None = None
+    """The share of its life that the part had used then, if a sensor had failed."""
     reopened: bool = False
     """Whether its grounds have changed, so that the next decision must confirm it."""
 
-    @property
-    def standing(self) -> float | None:
-        """The age at which to replace, if the next decision is bound by that."""
-        return None if self.reopened else self.due
+    def standing(self, used: Callable[[], float]) -> float | None:
+        """Return the age at which to replace, if the next decision is bound by that.
+
+        It is not bound if the part has turned out to be less worn than was estimated.
+        """
+        if self.due is None or self.reopened:
+            return None
+        return None if self.estimated_use and used() < EASED * self.estimated_use else self.due
 
     def time_until(self, decision: Decision, age: float) -> float:
         """Return the time until the replacement, which is negative once it is overdue."""
-        if self.due is None or (self.reopened and decision.replace_in > 0):
+        if self.due is None or decision.replace_in > 0:
             return decision.replace_in
-        return min(decision.replace_in, self.due - age)
+        return min(self.due - age, 0.0)
 
-    def add(self, decision: Decision, step: int, age: float, *, in_silence: bool) -> None:
-        """Record a decision. One that confirms an earlier `replace` keeps the earlier date."""
+    def add(self, decision: Decision, step: int, age: float, estimated_use: float | None) -> None:
+        """Record a decision. A `replace` that is overdue keeps the date at which it fell due."""
         self.step, self.revision = step, self.revision + 1 if step == self.step else 0
         self.count += 1
         if decision.action != "replace":
-            self.due = None
-        elif self.due is None or (self.reopened and decision.replace_in > 0):
-            self.due, self.in_silence = age + decision.replace_in, in_silence
+            self.due = self.estimated_use = None
+        elif self.due is None:
+            self.due, self.estimated_use = age + decision.replace_in, estimated_use
         else:
-            self.due = min(self.due, age + decision.replace_in)
-            self.in_silence &= in_silence or not self.reopened
+            self.due = age + decision.replace_in if decision.replace_in else min(self.due, age)
         self.reopened = False
 
 

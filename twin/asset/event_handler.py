@@ -19,6 +19,10 @@ _DESCRIBED = (
     "The age was taken for that of the part being measured, whose damage so far stays. "
     "If another part was fitted, undo this and report it with its time."
 )
+_EXCHANGED = (
+    "The age was taken for that of another part, so the damage that was measured so far no longer "
+    "counts. If it is the same part, and was measured rightly, undo this."
+)
 
 
 class EventHandler:
@@ -107,6 +111,9 @@ class EventHandler:
             if event.event == "installed" and not (timeline.entries or timeline.lifecycle.time):
                 entry.details["first"] = True
             alert = self._doubt_about(entry)
+            stated = event.event == "installed" and event.age and event.time is None
+            if stated and timeline.lifecycle.part.measured:
+                alert = _alert("part-exchanged", _EXCHANGED)._replace(passing=True)
         elif event.readings:
             entry.details = {"readings": event.readings}
             timeline.drop_readings(entry)
@@ -229,9 +236,11 @@ class EventHandler:
             time = self._locate(event.time, arrival)
             timeline.clock.start_at(time)
             return Entry(kind, timeline.position_at(time), time, event=self.last)
-        if not by_clock or arrival is None or self._timebase.by_cycle or kind == "recalculated":
+        if not by_clock or arrival is None or kind == "recalculated":
             return Entry(kind, timeline.next_position, event=self.last)
         now = self._silence.now(timeline.lifecycle.time, arrival) or arrival
+        if self._timebase.by_cycle:
+            return Entry(kind, timeline.next_position, now, event=self.last)
         time = max(now, timeline.next_position - bool(timeline.entries))
         return Entry(kind, time, time, event=self.last, arrival=arrival)
 
@@ -241,7 +250,7 @@ class EventHandler:
         if self._profile.ages_by_clock:
             if last is None or time >= last or not silence.heard:
                 silence.count_from(time, heard, arrival)
-        elif by_clock and silence.heard and silence.since is not None:
+        elif by_clock and silence.unheard and silence.heard and silence.since is not None:
             silence.unheard = arrival - silence.heard
             silence.since = max(silence.since, time - silence.unheard)
 

@@ -16,9 +16,9 @@ from twin.models.base import Alert, Block, Snapshot
 _STUCK_SAMPLES = 20
 _FLICKER = 0.01  # of the signal's swing, or of its size
 # What `find_stuck` keeps of a signal: the least and the greatest value of its present steady run,
-# a third value between them, how many samples and how long that run has, the last age, and the
+# the step between that run's values, how many samples and how long it has, the last age, and the
 # least and the greatest value that the signal has ever had.
-_LOW, _HIGH, _MIDDLE, _REPEATS, _STEADY, _AGE, _LOWEST, _HIGHEST = range(8)
+_LOW, _HIGH, _DIGIT, _REPEATS, _STEADY, _AGE, _LOWEST, _HIGHEST = range(8)
 
 
 def _new_run() -> Floats:
@@ -160,7 +160,7 @@ def find_stuck(
     began; and whether the last value is stuck.
     """
     invalid, stuck, since = -1, -1, 0.0
-    low, high, middle, repeats, steady, age, lowest, highest = run
+    low, high, digit, repeats, steady, age, lowest, highest = run
     for row, value in enumerate(values):
         if not abs(value) < np.inf:
             invalid = row if invalid < 0 else invalid
@@ -168,15 +168,14 @@ def find_stuck(
         lowest = lowest if lowest <= value else value
         highest = highest if highest >= value else value
         least, most = low if low <= value else value, high if high >= value else value
-        holds = low == low and most - least <= band
-        tiny = most - least <= _FLICKER * max(highest - lowest, abs(value))
+        holds, width = low == low and most - least <= band, most - least
+        tiny = width <= _FLICKER * max(abs(value), highest - lowest)
         if flickers and tiny and low == low and not holds:
-            # A last digit gives two or three neighbouring values. Two that lie evenly about zero
-            # are no neighbours, since zero is between them.
-            known = value in (low, high, middle)
-            holds = known or (middle != middle and not (low == high == -value))
-            if holds and not known and low < high:
-                middle = min(max(value, low), high)
+            digit = _common_step(digit, abs(value - low), width / 100)
+            # Near zero the machine may only be at rest, so fewer values must be enough there. Two
+            # that lie evenly about zero are no neighbours, since zero is between them.
+            digits = 10 if width <= _FLICKER * abs(value) else 3
+            holds = width < (digits - 0.5) * digit and not (least == -most and width == digit)
         if holds:
             low, high, repeats, steady = (
                 least,
@@ -185,12 +184,21 @@ def find_stuck(
                 steady + max(ages[row] - age, 0.0),
             )
         else:
-            low, high, middle, repeats, steady = value, value, np.nan, 0.0, 0.0
+            low, high, digit, repeats, steady = value, value, np.nan, 0.0, 0.0
         age = ages[row]
         if repeats >= _STUCK_SAMPLES and steady >= limit:
             values[row] = np.nan
             if stuck < 0:
                 stuck, since = row, age - steady
-    run[_LOW], run[_HIGH], run[_MIDDLE], run[_REPEATS] = low, high, middle, repeats
+    run[_LOW], run[_HIGH], run[_DIGIT], run[_REPEATS] = low, high, digit, repeats
     run[_STEADY], run[_AGE], run[_LOWEST], run[_HIGHEST] = steady, age, lowest, highest
     return invalid, stuck, since, repeats >= _STUCK_SAMPLES and steady >= limit
+
+
+@njit(cache=True)
+def _common_step(step: float, distance: float, tolerance: float) -> float:
+    """Return the largest step that both are multiples of, by Euclid's method. NaN is no step."""
+    step = 0.0 if np.isnan(step) else step
+    while distance > tolerance:
+        step, distance = distance, abs(step - distance * round(step / distance))
+    return step

@@ -15,7 +15,7 @@ from connectors.times import SECOND, format_time
 from twin.asset import trend
 from twin.asset.alerts import Alerts
 from twin.asset.decision import Decision, decide
-from twin.asset.decision_log import DecisionLog
+from twin.asset.decision_log import EASED, DecisionLog
 from twin.asset.event_handler import EventHandler
 from twin.asset.events import Event
 from twin.asset.intake.items import Notice
@@ -34,8 +34,8 @@ from twin.common.strict_json import finite_or_none, from_json, to_json
 from twin.config.profile import Profile
 from twin.models.base import Alert, HealthModel, ModelSettings, Snapshot
 
+_LEAST_OUTAGE = 300  # seconds
 _MOST_STEPS = 20_000  # in one message; more would hold up every other asset for too long
-_EASED = 0.99  # a correction that lowers the used life below this share of it reopens a `replace`
 
 
 class LatestDecision(NamedTuple):
@@ -242,7 +242,7 @@ class AssetTwin:
         """Return the decision as of the last sample. Asking for it changes nothing."""
         lifecycle, age = self.lifecycle, self.age
         threshold_in = self.spares.threshold_in(age) if self.spares else math.inf
-        due = self._decisions[lifecycle.part.life].standing
+        due = self._decisions[lifecycle.part.life].standing(lambda: lifecycle.used(age))
         decision = decide(lifecycle.models, self.profile, age, due, threshold_in)
         if self.spares and (clause := self.spares.order(decision, age).clause):
             decision = decision.adding(clause)
@@ -326,6 +326,11 @@ class AssetTwin:
             return self._silence.now(time, arrival)
         return max(time, arrival) if not self.timeline.coverage.sources else time
 
+    def _is_cut_off(self, arrival: int | None) -> bool:
+        """Return whether no sample has come for so long that a backlog may be waiting."""
+        unheard = arrival - self.heard if arrival and self.heard else 0
+        return unheard > max(2 * (self.profile.step_seconds or 0), _LEAST_OUTAGE) * SECOND
+
     def _refusal_of_absent(self) -> RefusalError:
         left = f"was renamed to {self.renamed_to}" if self.renamed_to else "is retired"
         return RefusalError(f"{self.asset} {left}; the event 'installed' brings this id back")
@@ -351,8 +356,6 @@ class AssetTwin:
         """Record the next samples, and decide at each step that they begin."""
         timeline, recorder, silence = self.timeline, self._recorder, self._silence
         decisions, outputs = self._decisions[timeline.lifecycle.part.life], []
-        if silence.unheard and decisions.in_silence:
-            self._decisions.reopen()
         after_event = silence.since is not None or not timeline.coverage.sources
         silence.hear(arrival)
         if after_event and arrival and not self._timebase.by_cycle:
@@ -377,7 +380,9 @@ class AssetTwin:
         timeline, part, last_cycle = self.timeline, self.lifecycle.part, self.lifecycle.position
         if event.event in ("inspected", "repaired", "acknowledged"):
             self._alerts.acknowledge(self._sensors.faults.values())
-        by_clock = self.profile.ages_by_clock or self._sensors.all_silent
+        by_clock = (
+            self.profile.ages_by_clock or self._sensors.all_silent or self._is_cut_off(arrival)
+        )
         known = self._alerts.current()
         outcome, alert = self._events.enter(event, arrival, by_clock=by_clock)
         outputs = [Output(self.asset, "lives", record) for record in outcome.lives]
@@ -411,7 +416,7 @@ class AssetTwin:
         if decisions.due is not None and after.part.life == before.part.life:
             decisions.due += self.age - age
             cleared = before.verdict(age) and not after.verdict(self.age)
-            if cleared or after.used(self.age) < _EASED * before.used(age):
+            if cleared or after.used(self.age) < EASED * before.used(age):
                 self._decisions.reopen()
         self._lower_step()
         lives = [Output(self.asset, "lives", record) for record in outcome.lives]
@@ -429,7 +434,8 @@ class AssetTwin:
         news = self.spares.review() if self.spares else []
         decision, decisions, age = self.decision(), self._decisions.open(part.life), self.age
         step = self._timebase.step_at(part.age)
-        decisions.add(decision, step, age, in_silence=self._silence.unheard > 0)
+        estimated = decision.action == "replace" and self._sensors.faults
+        decisions.add(decision, step, age, self.lifecycle.used(age) if estimated else None)
         self.timeline.forget_old_lives()
         if self.witness:
             self.witness(age, decision)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from functools import cached_property
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -15,6 +15,7 @@ from twin.common.timebase import SECONDS, Timebase, TimeUnit
 from twin.config.signals import Conditioning
 from twin.life import Shocks
 from twin.models import AnyModel
+from twin.models.base import StuckRule
 from twin.policies import AnyPolicy
 from twin.policies.spares import Spares
 
@@ -32,16 +33,6 @@ class Sensor(Conditioning):
     """How long one value may last, in the profile's time unit. Zero allows any time."""
     stuck_band: NonNegative | None = None
     """Values that stay within a band of this width count as one value."""
-
-
-class StuckRule(NamedTuple):
-    """A signal is stuck once it has held one value for `limit`, in the time unit."""
-
-    limit: float
-    band: float
-    """Values within a band of this width count as one."""
-    flickers: bool
-    """Whether two or three neighbouring values count as one."""
 
 
 class Profile(Settings):
@@ -195,16 +186,14 @@ class Profile(Settings):
     @cached_property
     def stuck_rules(self) -> dict[str, StuckRule]:
         """When each signal counts as stuck."""
-        limits: dict[str, float] = {}
+        rules = dict.fromkeys(self.signals, StuckRule())
         for model in () if self.silence == "idle" else self.models.values():
-            limits |= model.stuck_limits(self.timebase)
-        oscillating = {name for x in self.models.values() for name in x.oscillating_signals}
-        rules = {}
-        for name in self.signals:
-            sensor = self.sensors.get(name, Sensor())
-            limit = limits.get(name) if sensor.stuck_after is None else sensor.stuck_after
-            flickers = name in oscillating and sensor.stuck_band is None
-            rules[name] = StuckRule(limit or math.inf, sensor.stuck_band or 0.0, flickers)
+            rules |= model.stuck_rules(self.timebase)
+        for name, sensor in self.sensors.items():
+            if sensor.stuck_after is not None:
+                rules[name] = rules[name]._replace(limit=sensor.stuck_after or math.inf)
+            if sensor.stuck_band is not None:
+                rules[name] = rules[name]._replace(band=sensor.stuck_band, flickers=False)
         return rules
 
     @cached_property

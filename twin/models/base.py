@@ -1,5 +1,6 @@
 """The interface of a health model, and the types that it takes and gives."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -62,6 +63,16 @@ class Condensed(NamedTuple):
     """What the other rows add up to, each amount at the row that it comes from."""
     summary: Any = None
     """Plain data that describes all the rows left out so far, if totals are not enough."""
+
+
+class StuckRule(NamedTuple):
+    """A signal is stuck once it has held one value for `limit`, in the time unit."""
+
+    limit: float = math.inf
+    band: float = 0.0
+    """Values within a band of this width count as one."""
+    flickers: bool = False
+    """Whether values that differ only in their last digit count as one."""
 
 
 class Alert(NamedTuple):
@@ -249,14 +260,13 @@ class ModelSettings(Settings):
         """The signals that an `inspected` event may report."""
         return ()
 
-    def stuck_limits(self, timebase: Timebase) -> dict[str, float]:
-        """Return how long each signal may hold one value while its sensor works, if limited."""
+    def stuck_rules(self, timebase: Timebase) -> dict[str, StuckRule]:
+        """Return when each signal counts as stuck, for those that a working sensor keeps moving."""
         return {}
 
-    @property
-    def oscillating_signals(self) -> tuple[str, ...]:
-        """The signals that swing so widely that a flickering last digit means a stuck sensor."""
-        return ()
+    def lag(self, timebase: Timebase) -> float:
+        """Return for how long after a sample the measured rows still depend on it."""
+        return 0.0
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -303,10 +313,12 @@ class ModelSettings(Settings):
         """Return a model of a new part."""
 
 
-def restless_limits(signals: tuple[str, ...], timebase: Timebase) -> dict[str, float]:
-    """Return the `stuck_limits` of signals that never hold still while their sensors work.
+def restless_rules(
+    signals: tuple[str, ...], timebase: Timebase, *, flickers: bool = False
+) -> dict[str, StuckRule]:
+    """Return the `stuck_rules` of signals that never hold still while their sensors work.
 
     The limit is two steps. That is fewer than a forecast needs, so a sensor that is stuck from the
     start gives no forecast.
     """
-    return dict.fromkeys(signals, 2 * timebase.step)
+    return dict.fromkeys(signals, StuckRule(2.0 * timebase.step, flickers=flickers))

@@ -12,7 +12,15 @@ from twin.common.formatting import figure
 from twin.common.settings import NonNegative
 from twin.common.timebase import Timebase
 from twin.life import GammaWear, Life
-from twin.models.base import Alert, Block, HealthModel, ModelSettings, SignalName, Snapshot
+from twin.models.base import (
+    Alert,
+    Block,
+    HealthModel,
+    ModelSettings,
+    SignalName,
+    Snapshot,
+    StuckRule,
+)
 from twin.models.episodes import Episodes
 
 _LARGEST = 1e100
@@ -43,12 +51,13 @@ class GammaSettings(ModelSettings, GammaWear):
     def inspected_signals(self) -> tuple[str, ...]:
         return self.signals
 
-    def stuck_limits(self, timebase: Timebase) -> dict[str, float]:
-        """In this time, 999 parts in 1,000 wear by more than a hundredth of the limit."""
+    def stuck_rules(self, timebase: Timebase) -> dict[str, StuckRule]:
+        """In the rule's time, 999 parts in 1,000 wear by four times its band or more."""
         if self.by_inspection:
             return {}
         time = special.gdtrib(1 / self.scale, 0.001, _VISIBLE * self.limit) / self.shape
-        return {self.signal: max(float(time), _LEAST_STUCK * self.limit / self.shape / self.scale)}
+        least = _LEAST_STUCK * self.limit / self.shape / self.scale
+        return {self.signal: StuckRule(max(float(time), least), band=_VISIBLE * self.limit / 4)}
 
     def build(self, timebase: Timebase) -> "Gamma":
         return Gamma(self)

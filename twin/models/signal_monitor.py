@@ -27,7 +27,8 @@ from twin.models.base import (
     ModelSettings,
     SignalName,
     Snapshot,
-    restless_limits,
+    StuckRule,
+    restless_rules,
     stretch_ends,
 )
 from twin.models.episodes import Episodes
@@ -89,8 +90,13 @@ class SignalMonitorSettings(ModelSettings):
     def signals(self) -> tuple[str, ...]:
         return tuple(self.trained.card.signals)
 
-    def stuck_limits(self, timebase: Timebase) -> dict[str, float]:
-        return restless_limits(tuple(self.trained.card.restless), timebase)
+    def stuck_rules(self, timebase: Timebase) -> dict[str, StuckRule]:
+        return restless_rules(tuple(self.trained.card.restless), timebase)
+
+    def lag(self, timebase: Timebase) -> float:
+        schedule = self.trained.card.schedule
+        units = SECONDS.get(schedule.unit, 1) / SECONDS.get(timebase.unit, 1)
+        return max(schedule.period - schedule.interval, 0.0) * units
 
     @cached_property
     def columns(self) -> tuple[str, ...]:

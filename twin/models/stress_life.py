@@ -15,7 +15,7 @@ from twin.common.arrays import Floats, Mask
 from twin.common.formatting import figure
 from twin.common.scans import all_below
 from twin.common.settings import FilePath, NonNegative, Number
-from twin.common.timebase import WHOLE, Timebase
+from twin.common.timebase import SECONDS, WHOLE, Timebase
 from twin.fatigue.condensing import CondensedCounter, cell_centres, remove_small_cycles
 from twin.fatigue.curves import AnyCurve
 from twin.fatigue.histogram import CycleBins
@@ -31,7 +31,8 @@ from twin.models.base import (
     Omitted,
     SignalName,
     Snapshot,
-    restless_limits,
+    StuckRule,
+    restless_rules,
 )
 from twin.models.damage.earlier_cycles import EarlierCycles
 from twin.models.damage.forecaster import DamageForecaster, DamageSettings
@@ -83,13 +84,17 @@ class StressLifeSettings(DamageSettings):
     def signals(self) -> tuple[str, ...]:
         return tuple(self.trained.card.signals) if self.trained else (str(self.signal),)
 
-    def stuck_limits(self, timebase: Timebase) -> dict[str, float]:
-        signals = tuple(self.trained.card.restless) if self.trained else self.signals
-        return restless_limits(signals, timebase)
+    def stuck_rules(self, timebase: Timebase) -> dict[str, StuckRule]:
+        if self.trained:
+            return restless_rules(tuple(self.trained.card.restless), timebase)
+        return restless_rules(self.signals, timebase, flickers=True)
 
-    @property
-    def oscillating_signals(self) -> tuple[str, ...]:
-        return () if self.trained else self.signals
+    def lag(self, timebase: Timebase) -> float:
+        if not self.trained:
+            return 0.0
+        card = self.trained.card
+        sample = 1.0 if timebase.by_cycle else (card.interval or 0.0) / SECONDS[timebase.unit]
+        return self.trained.window * sample
 
     @property
     def columns(self) -> tuple[str, ...]:

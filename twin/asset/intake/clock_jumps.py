@@ -39,6 +39,9 @@ class Surroundings(Protocol):
     def is_new(self, samples: Samples) -> Mask:
         """Return which of the samples are of a time that no others have covered."""
 
+    def is_void(self, samples: Samples) -> bool:
+        """Return whether the samples lie in a span that has been voided."""
+
 
 class ClockJumpDetector:
     """Watches the times of one source, and holds back what it cannot yet believe.
@@ -281,6 +284,10 @@ class ClockJumpDetector:
 
     def _fall_behind(self, piece: Samples, newest: int, arrival: int | None) -> Iterator[Item]:
         first, last = piece.timeline.item(0), piece.timeline.item(-1)
+        if self._asset.is_void(self._restamped(piece)):  # other values there prove no clock's step
+            agreed = self._references.compare(piece).values()
+            yield self._late(piece, None if all(agreed) else "conflict")
+            return
         if self._old and first < self._old.last:  # one clock would have run on
             yield from self._end_old_run()
         old = self._old = self._old or OldRun(arrival, first, last)

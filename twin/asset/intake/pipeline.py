@@ -69,6 +69,10 @@ class Intake:
         """Return which of the samples are of a time that no others have covered."""
         return ~self._timeline.coverage.find(replace(samples, cycles=None))[0]
 
+    def is_void(self, samples: Samples) -> bool:
+        """Return whether the samples lie in a span that has been voided."""
+        return self._timeline.is_void(samples.timeline.item(0), samples.timeline.item(-1))
+
     def admit(self, samples: Samples, arrival: int | None) -> Iterable[Samples | Notice]:
         """Take the samples of one message. Rows from a file have no `arrival`."""
         if self._profile.sensors:

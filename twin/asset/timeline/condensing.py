@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from twin.asset.timeline.table import Table
-from twin.common.arrays import Floats, Mask
+from twin.common.arrays import Floats, Integers, Mask
 from twin.common.timebase import Timebase
 from twin.models.base import Condensed
 from twin.models.damage.gaps import longest_normal_interval
@@ -16,6 +16,7 @@ EXACT_STEPS = 100
 """No cycle is closed across the start of one of these latest steps, so each counts as it did."""
 _SINGLE_STEPS = 256  # have a segment each
 _PER_DOUBLING = 16  # segments, each time the age of older steps doubles
+_DAMAGE_SHARES = 64  # no segment of several steps holds more than one of these
 _MOST_GAPS = 32  # in a model's own rows, besides those in which no sample came
 
 
@@ -46,8 +47,10 @@ def condense(
     """Return the table with only the rows that the model `choose`s, and the model's summary."""
     table = _without_missing(table)
     table, gap_ends = _with_small_gaps_closed(table, boundaries, usual_interval)
-    starts, begins = _find_starts(table, boundaries, gap_ends)
+    starts, begins, steps = _find_starts(table, boundaries, gap_ends)
     kept, added, summary = choose(table, begins)
+    if len(steps) and "damage" in added:
+        starts[_dividing(table.total("damage") + added["damage"], steps)] = True
 
     left_out = ~kept & ~np.isnan(table.values).all(axis=0)
     firsts, lasts = np.flatnonzero(starts), np.append(starts[1:], True)
@@ -101,8 +104,10 @@ def _with_small_gaps_closed(
     return replace(table, covered=covered, totals={**table.totals, "silence": silence}), ends
 
 
-def _find_starts(table: Table, boundaries: Boundaries, gap_ends: Mask) -> tuple[Mask, Mask]:
-    """Return the rows that start a segment, and those across which no cycle may be closed.
+def _find_starts(
+    table: Table, boundaries: Boundaries, gap_ends: Mask
+) -> tuple[Mask, Mask, Integers]:
+    """Return the rows that start a segment, that no cycle may cross, and that start a step.
 
     Segments are only ever joined. Older ones are longer, in groups of 2, 4, 8… steps.
     """
@@ -124,4 +129,12 @@ def _find_starts(table: Table, boundaries: Boundaries, gap_ends: Mask) -> tuple[
     begins[0] = True
     starts = begins.copy()
     starts[candidates[changes[apart]]] = True
-    return starts | (possible & gap_ends), begins
+    return starts | (possible & gap_ends), begins, candidates[changes]
+
+
+def _dividing(damage: Floats, rows: Integers) -> Integers:
+    """Choose among the rows so that no segment of several steps holds much of the damage."""
+    so_far = np.cumsum(damage)
+    shares = np.floor(so_far[rows - 1] / (so_far[-1] or 1.0) * _DAMAGE_SHARES)
+    crosses = np.diff(shares, prepend=0.0, append=_DAMAGE_SHARES - 1) != 0
+    return rows[crosses[:-1] | crosses[1:]]

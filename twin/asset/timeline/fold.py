@@ -10,7 +10,7 @@ from twin.asset.entries import Entry
 from twin.asset.lifecycle import PartLifecycle
 from twin.asset.timeline.coverage import Coverage
 from twin.asset.timeline.track import Track
-from twin.common.timebase import Timebase
+from twin.config.profile import Profile
 from twin.models.base import Alert
 
 
@@ -41,8 +41,9 @@ class Fold:
         tracks: Mapping[str, Track],
         coverage: Coverage,
         entries: Sequence[Entry],
-        timebase: Timebase,
+        profile: Profile,
     ) -> None:
+        timebase = profile.timebase
         self._lifecycle, self._tracks, self._coverage = lifecycle, tracks, coverage
         self._timebase, self._reached = timebase, -math.inf
         self._voids = _united(
@@ -50,9 +51,9 @@ class Fold:
         )
         self._ahead = {}
         for name, track in tracks.items():
-            table = track.table()
+            table, lag = track.table(), profile.models[name].lag(timebase) * timebase.ticks
             for start, end in self._voids:
-                table = table.voided(start, end)
+                table = table.voided(start, end + lag)
             self._ahead[name] = table.spread()
         self.alerts: list[tuple[str, Alert, int | None]] = []
         """Those of the part in service, each with its model and its position."""

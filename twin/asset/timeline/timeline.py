@@ -101,6 +101,13 @@ class Timeline:
             return samples.timeline < ((part.installed if part.dated else part.follows) or EARLIEST)
         return self.positions_of(samples) < self._floor
 
+    def is_void(self, first: int, last: int) -> bool:
+        """Return whether all of a span of the asset's time has been voided."""
+        voids = (entry for entry in self.entries if entry.kind == "voided")
+        return any(
+            (void.time or EARLIEST) <= first and last <= void.details["to"] for void in voids
+        )
+
     def count_early(self, samples: Samples) -> int:
         """Return how many of the next samples come before an entry that was already applied."""
         times, count = samples.times, 0
@@ -332,7 +339,7 @@ class Timeline:
             lifecycle.restore(self.base["lifecycle"])
             for name, damage_settings in wanted.items():
                 lifecycle.use_settings(name, damage_settings)
-        fold = Fold(lifecycle, self.tracks, self.coverage, self.entries, self._timebase)
+        fold = Fold(lifecycle, self.tracks, self.coverage, self.entries, self._profile)
         if self.start is not None:
             fold.skip_to(self.start)
         return lifecycle, fold

@@ -30,7 +30,7 @@ class Track:
         self._new_positions = bytearray()
         self._new_values = [bytearray() for _ in columns]
         self._new_blocks = 0
-        self._new_since: int | None = None  # when the first of those arrived
+        self._new_since: int | None = None  # the arrival at which rows were last condensed
         self._settled_rows = 0  # after the pieces were last condensed together
         self._usual_interval = 0.0
         self._summary: Any = None
@@ -46,12 +46,13 @@ class Track:
             self._new_values[at] += values.tobytes()
         self._new_positions += positions.tobytes()
         self._new_blocks += 1
-        if self._new_blocks == 1:
-            self._new_since = arrival
+        self._new_since = self._new_since or arrival
         if (rows := len(self._new_positions) >> 3) < _ROWS:
             return False
-        waited = (arrival or 0) - (self._new_since or arrival or 0)
-        return rows >= _MOST_ROWS or self._new_blocks >= _BLOCKS or waited >= _WAIT
+        waited = (arrival or 0) - (self._new_since or 0)
+        if due := rows >= _MOST_ROWS or self._new_blocks >= _BLOCKS or waited >= _WAIT:
+            self._new_since = arrival
+        return due
 
     def insert(self, positions: Integers, signals: Mapping[str, Floats]) -> None:
         """Add rows from anywhere in the past."""

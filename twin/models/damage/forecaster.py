@@ -16,7 +16,7 @@ from twin.life import Life
 from twin.life.damage import DamageGrowth, damage_life
 from twin.models.base import Alert, ModelSettings, Omitted, Snapshot
 from twin.models.damage.gaps import GapDetector
-from twin.models.damage.rate import DamageRateEstimator, Moments
+from twin.models.damage.rate import STEPS_TO_FORECAST, DamageRateEstimator, Moments
 
 _DEFAULT_MEMORY = 100  # steps
 _IMPLAUSIBLE = 3.09  # deviations above the median capacity, which one part in 1,000 survives
@@ -52,6 +52,8 @@ class _Account:
     step_silence: float = 0.0
     work_before_step: float = 0.0
     warned: bool = False
+    last_gap: list[float] | None = None
+    """The age at which the last long gap ended, its length, and the rate that it was given."""
     samples: int = 0
     missing: int = 0
 
@@ -129,9 +131,13 @@ class DamageForecaster:
             if self._growth(self._rate.current) and (price := self._price()):
                 rate = max(self._rate.current.rate, assumed * (silence > self._timebase.step))
                 account.gap_damage += price.rate * rate * silence
+                if silence > self._timebase.step:
+                    account.last_gap = [age, silence, rate]
             else:
                 account.unpriced_time += silence
 
+        if account.last_gap:
+            self._revise_gap(*account.last_gap)
         if account.warned or not (verdict := self.verdict(counted, age)):
             return []
         account.warned = True
@@ -301,6 +307,15 @@ class DamageForecaster:
             self._invalid_share / _OFTEN_INVALID,
         )
         return _WIDEST_DOUBT * min(max(excess - 0.5, 0.0) / 1.5, 1.0)
+
+    def _revise_gap(self, ended: float, length: float, rate: float) -> None:
+        """If the load is far higher just after a gap, it is taken to have risen halfway through."""
+        if self._gaps.last_age - ended > (STEPS_TO_FORECAST + 1.5) * self._timebase.step:
+            self._account.last_gap = None
+        elif self._rate.surge_began and (price := self._price()):
+            rise = max(self._rate.current.rate - rate, 0.0)
+            self._account.gap_damage += price.rate * rise * length / 2
+            self._account.last_gap = None
 
     def _learn_rate(self, elapsed: float, work: float) -> None:
         account, step = self._account, self._timebase.step

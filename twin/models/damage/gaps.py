@@ -89,9 +89,10 @@ def _find_gaps(
             if silences[row]:
                 gaps[found, 0], gaps[found, 1] = age, silences[row]
                 found += 1
-            if shares[row] < 1 and interval > 1.001 * silences[row]:
-                seen = min(seen + 1, _REMEMBERED)
-                usual += ((interval - silences[row]) * shares[row] - usual) / seen
+            if interval > 1.001 * silences[row]:
+                seen = min(seen + round(1 / shares[row]), _REMEMBERED)
+                weight = 1 - (1 - 1 / seen) ** (1 / shares[row])  # as that of so many intervals
+                usual += ((interval - silences[row]) * shares[row] - usual) * weight
         elif interval > 0:
             limit = _longest_normal(usual, seen, least, factor, first)
             if interval > limit:

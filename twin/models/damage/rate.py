@@ -13,7 +13,7 @@ from twin.models.base import Snapshot
 STEPS_TO_FORECAST = 3
 _HIGHEST_CORRELATION = 0.98
 _SURGE_FACTOR, _SURGE_DEVIATIONS = 5.0, 5.0
-_REST, _SPIKE = 0.05, 20.0  # times the working rate
+_REST, _SPIKE = 0.01, 20.0  # times the working rate
 
 
 @dataclass
@@ -146,6 +146,11 @@ class DamageRateEstimator:
     def current(self) -> Moments:
         """The moments that the forecast rests on while the sensor reports."""
         return self._surge if self._surge.steps >= STEPS_TO_FORECAST else self._usual
+
+    @property
+    def surge_began(self) -> bool:
+        """Whether the last step was the one that showed a surge to be lasting."""
+        return self._surge.steps == STEPS_TO_FORECAST
 
     @property
     def unmeasured(self) -> Moments:
