@@ -106,14 +106,16 @@ def test_unsorted_rows_never_pass_in_silence(twin):
     late = record(40).iloc[[*range(20), 21, 22, 20, *range(23, 40)]]
     late.to_csv("a.csv", index=False)
     printed = twin("replay plant.toml a.csv --asset fan-1 --json")
-    with pytest.warns(UserWarning, match="left out 1 rows .* `rate` ignores") as caught:
+    with pytest.warns(UserWarning, match="1 row came out of order") as caught:
         run = replay("plant.toml", late, asset="fan-1")
-    assert "left out 1 rows" in printed.err
+    assert "1 row came out of order" in printed.err
     assert run.states["fan-1"] == json.loads(printed.out)
+    in_order = replay("plant.toml", record(40), asset="fan-1").states["fan-1"]
+    assert run.states["fan-1"]["models"] == in_order["models"]
     assert caught[0].filename == __file__
     assert run.warnings == (str(caught[0].message),)
-    assert "left out 1 rows" in repr(run)
-    assert "left out 1 rows" in run._repr_html_()
+    assert "1 row came out of order" in repr(run)
+    assert "1 row came out of order" in run._repr_html_()
 
     with pytest.raises(ValueError, match="sort them oldest first"):
         replay("plant.toml", record()[::-1], asset="fan-1")

@@ -33,7 +33,7 @@ class Recorder:
     ) -> None:
         self._timebase, self._timeline, self._intake = profile.timebase, timeline, intake
         self._sensors, self._alerts = sensors, alerts
-        self.applied = self.dropped = 0
+        self.applied = self.late = self.dropped = 0
         """Counts of samples for the daemon's metrics. They are no part of the state."""
         self.correct_at: list[int] | None = None
         """When to derive the state again: if nothing more arrives, and at the latest."""
@@ -138,6 +138,7 @@ class Recorder:
             block, faults = self._sensors.for_backlog().screen(self._block(item), None)
             numbered = self._intake.deduplicator.is_numbered(item)
             self.applied += timeline.insert(item, block, numbered=numbered)
+            self.late += len(item)
             timeline.backlog_heard = arrival or self._intake.heard or timeline.backlog_heard
             for signal, alert, _ in faults:
                 outputs += self._alerts.of_signal(signal, alert, _time_of(alert, block, item))

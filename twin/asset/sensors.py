@@ -177,12 +177,10 @@ def find_stuck(
             digits = 10 if width <= _FLICKER * abs(value) else 3
             holds = width < (digits - 0.5) * digit and not (least == -most and width == digit)
         if holds:
-            low, high, repeats, steady = (
-                least,
-                most,
-                repeats + 1,
-                steady + max(ages[row] - age, 0.0),
-            )
+            # The value may have moved during a gap, which therefore counts for little.
+            longest = max(limit / 10, 4 * steady / max(repeats, 1.0))
+            steady += min(max(ages[row] - age, 0.0), longest)
+            low, high, repeats = least, most, repeats + 1
         else:
             low, high, digit, repeats, steady = value, value, np.nan, 0.0, 0.0
         age = ages[row]

@@ -6,16 +6,15 @@ live run, a replay and a recovery after a crash agree.
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from connectors.samples import Samples
-from connectors.times import SECOND, format_time
-from twin.asset import trend
+from connectors.times import SECOND
 from twin.asset.alerts import Alerts
-from twin.asset.decision import Decision, decide
-from twin.asset.decision_log import EASED, DecisionLog
+from twin.asset.decider import Decider, LatestDecision
+from twin.asset.decision import Decision
 from twin.asset.event_handler import EventHandler
 from twin.asset.events import Event
 from twin.asset.intake.items import Notice
@@ -23,26 +22,18 @@ from twin.asset.intake.pipeline import Intake
 from twin.asset.lifecycle import PartLifecycle
 from twin.asset.migration import upgraded
 from twin.asset.model_changes import describe_models, fit_to_profile
-from twin.asset.outputs import Output, State, date_in, summary
+from twin.asset.outputs import Output, State
 from twin.asset.recorder import Recorder
 from twin.asset.sensors import SensorFaultDetector
 from twin.asset.silence import Silence
-from twin.asset.spares import SparePlanner
 from twin.asset.timeline.timeline import Timeline
 from twin.common.errors import RefusalError, UserError
-from twin.common.strict_json import finite_or_none, from_json, to_json
+from twin.common.strict_json import from_json, to_json
 from twin.config.profile import Profile
 from twin.models.base import Alert, HealthModel, ModelSettings, Snapshot
 
 _LEAST_OUTAGE = 300  # seconds
 _MOST_STEPS = 20_000  # in one message; more would hold up every other asset for too long
-
-
-class LatestDecision(NamedTuple):
-    """A decision, with the state that it was published in."""
-
-    state: State
-    decision: Decision
 
 
 class AssetTwin:
@@ -71,11 +62,17 @@ class AssetTwin:
         self._alerts = Alerts(asset, profile, self.timeline)
         self._recorder = Recorder(profile, self.timeline, self._intake, self._sensors, self._alerts)
         self._events = EventHandler(profile, self.timeline, self._silence)
-        self._decisions = DecisionLog()
-        self.spares = (
-            SparePlanner(profile.spares, profile, self.timeline) if profile.spares else None
+        self._decider = Decider(
+            asset,
+            profile_name,
+            profile,
+            self.timeline,
+            self._silence,
+            self._sensors,
+            self._alerts,
+            self._events,
         )
-        self._latest: LatestDecision | None = None
+        self.spares = self._decider.spares
         self._absent_models: Snapshot = {}
 
     @property
@@ -86,8 +83,7 @@ class AssetTwin:
     @property
     def age(self) -> float:
         """The part's age, with any silence since its last sample."""
-        silence = 0 if self._timebase.by_cycle else self._silence.beyond(self.lifecycle.time)
-        return self.lifecycle.part.age + silence / self._timebase.ticks
+        return self._decider.age
 
     @property
     def heard(self) -> int | None:
@@ -98,6 +94,11 @@ class AssetTwin:
     def applied(self) -> int:
         """How many samples it has taken since it was made or restored."""
         return self._recorder.applied
+
+    @property
+    def late(self) -> int:
+        """How many of those came after later ones, and were put in their place."""
+        return self._recorder.late
 
     @property
     def dropped(self) -> int:
@@ -123,10 +124,7 @@ class AssetTwin:
     @property
     def latest(self) -> LatestDecision:
         """The last decision that was taken or, since a restart, that as of the last sample."""
-        if self._latest is None:
-            decision = self.decision()
-            self._latest = LatestDecision(self._state(decision), decision)
-        return self._latest
+        return self._decider.latest
 
     @property
     def wake_at(self) -> int | None:
@@ -236,26 +234,16 @@ class AssetTwin:
         self.settings_changed = False
         if not self.in_fleet:
             return [*outputs, Output(self.asset, "withdrawn", {})]
-        return outputs + self._decide()
+        return outputs + self._decider.decide(self.witness)
 
     def decision(self) -> Decision:
         """Return the decision as of the last sample. Asking for it changes nothing."""
-        lifecycle, age = self.lifecycle, self.age
-        threshold_in = self.spares.threshold_in(age) if self.spares else math.inf
-        due = self._decisions[lifecycle.part.life].standing(lambda: lifecycle.used(age))
-        decision = decide(lifecycle.models, self.profile, age, due, threshold_in)
-        if self.spares and (clause := self.spares.order(decision, age).clause):
-            decision = decision.adding(clause)
-        faults = [f"{name} is {fault}" for name, fault in self._sensors.faults.items()]
-        if not decision.life:
-            return decision.adding(f"and {' and '.join(faults)}") if faults else decision
-        doubts = ((name, model.doubt(age)) for name, model in lifecycle.models.items())
-        return decision.doubting(faults + [f"{name} {doubt}" for name, doubt in doubts if doubt])
+        return self._decider.decision()
 
     def state(self, decision: Decision | None = None) -> State:
         """Return the state as of the last sample. Asking for it changes nothing."""
         twin = self.caught_up() if decision is None else self
-        return twin._state(decision or twin.decision())
+        return twin._decider.state(decision or twin.decision())
 
     def caught_up(self) -> "AssetTwin":
         """Return this twin or, while late samples wait to be counted, a copy that has them."""
@@ -286,7 +274,7 @@ class AssetTwin:
             "silence": vars(self._silence).copy(),
             "events": self._events.snapshot(),
             "alerts": self._alerts.snapshot(),
-            "decisions": self._decisions.snapshot(),
+            "decisions": self._decider.log.snapshot(),
             "stage": self.spares and self.spares.stage,
             "correct_at": self._recorder.correct_at,
         }
@@ -306,15 +294,15 @@ class AssetTwin:
         vars(self._silence).update(snapshot["silence"])
         self._events.restore(snapshot["events"])
         self._alerts.restore(snapshot["alerts"])
-        self._decisions.restore(snapshot["decisions"])
+        self._decider.log.restore(snapshot["decisions"])
         self._recorder.correct_at = snapshot["correct_at"]
         if self.spares:
             self.spares.stage = snapshot["stage"]
         self.settings_changed = snapshot["settings"] != self.profile.fingerprint
         models_changed = len(self.timeline.entries) > len(snapshot["timeline"]["entries"])
         if models_changed or (self.settings_changed and snapshot["settings"]):
-            self._decisions.reopen()
-            self._lower_step()
+            self._decider.log.reopen()
+            self._decider.lower_step()
 
     def _build(self, name: str, settings: ModelSettings) -> HealthModel:
         return self._shared[name]() if name in self._shared else settings.build(self._timebase)
@@ -355,7 +343,7 @@ class AssetTwin:
     def _advance(self, samples: Samples, arrival: int | None) -> list[Output]:
         """Record the next samples, and decide at each step that they begin."""
         timeline, recorder, silence = self.timeline, self._recorder, self._silence
-        decisions, outputs = self._decisions[timeline.lifecycle.part.life], []
+        outputs = []
         after_event = silence.since is not None or not timeline.coverage.sources
         silence.hear(arrival)
         if after_event and arrival and not self._timebase.by_cycle:
@@ -364,15 +352,14 @@ class AssetTwin:
             outputs += recorder.record_early(samples[:early], arrival)
             if not len(samples := samples[early:]):
                 return outputs
-        if recorder.is_behind and recorder.begins_step(samples, decisions.step):
+        if recorder.is_behind and recorder.begins_step(samples, self._decider.step):
             outputs += self._correct(arrival)
-            decisions = self._decisions[self.lifecycle.part.life]
-        for piece, block, begins_step in recorder.cut_at_steps(samples, decisions.step):
+        for piece, block, begins_step in recorder.cut_at_steps(samples, self._decider.step):
             outputs += recorder.record(piece, block, arrival)
             if begins_step:
                 if self.timeline.changed_from is not None:  # a sensor was found stuck
                     outputs += self._fold(arrival)
-                outputs += self._decide()
+                outputs += self._decider.decide(self.witness)
         return outputs
 
     def _enter(self, event: Event, arrival: int | None) -> list[Output]:
@@ -393,12 +380,12 @@ class AssetTwin:
 
         renews, same_life = self._events.renews(event), self.lifecycle.part.life == part.life
         if event.event == "repaired" or (renews and same_life):
-            self._decisions.open(part.life).due = None
+            self._decider.log.open(part.life).due = None
         if event.event in ("voided", "recalculated") or (event.event == "undone" and same_life):
-            self._decisions.reopen()
+            self._decider.log.reopen()
         if self._timebase.by_cycle and (renews or event.event == "undone"):
             self._intake.deduplicator.expect_restart((last_cycle or 0) if renews else None)
-        self._lower_step()
+        self._decider.lower_step()
         return outputs
 
     def _correct(self, arrival: int | None) -> list[Output]:
@@ -407,77 +394,14 @@ class AssetTwin:
         return outputs if self.timeline.changed_from is None else outputs + self._fold(arrival)
 
     def _fold(self, arrival: int | None, known: list[str] | None = None) -> list[Output]:
-        """Derive the state again. A standing `replace` is reopened if its grounds have eased."""
+        """Derive the state again from the timeline."""
         before, age, changed_from = self.lifecycle, self.age, self.timeline.changed_from
         assert changed_from is not None
         known = self._alerts.current() if known is None else known
         outcome = self.timeline.fold(arrival)
-        after, decisions = self.lifecycle, self._decisions[before.part.life]
-        if decisions.due is not None and after.part.life == before.part.life:
-            decisions.due += self.age - age
-            cleared = before.verdict(age) and not after.verdict(self.age)
-            if cleared or after.used(self.age) < EASED * before.used(age):
-                self._decisions.reopen()
-        self._lower_step()
+        self._decider.follow_correction(before, age)
         lives = [Output(self.asset, "lives", record) for record in outcome.lives]
         return lives + self._alerts.of_fold(outcome.alerts, changed_from, known)
-
-    def _lower_step(self) -> None:
-        """Make sure that the next step brings a decision, though the part has become younger."""
-        decisions = self._decisions[self.lifecycle.part.life]
-        decisions.step = min(decisions.step, self._timebase.step_at(self.lifecycle.part.age))
-
-    def _decide(self) -> list[Output]:
-        part = self.lifecycle.part
-        if part.measured:
-            self._alerts.end("waiting")
-        news = self.spares.review() if self.spares else []
-        decision, decisions, age = self.decision(), self._decisions.open(part.life), self.age
-        step = self._timebase.step_at(part.age)
-        estimated = decision.action == "replace" and self._sensors.faults
-        decisions.add(decision, step, age, self.lifecycle.used(age) if estimated else None)
-        self.timeline.forget_old_lives()
-        if self.witness:
-            self.witness(age, decision)
-
-        state, number = self._state(decision), decisions.count - 1
-        self._latest = LatestDecision(state, decision)
-        outputs = [self._alerts.of_model(self.profile.wearing[0], alert) for alert in news]
-        outputs.append(Output(self.asset, "state", state))
-        if trend.keeps(number):
-            outputs.append(Output(self.asset, "trend", trend.point(state, number)))
-        return outputs
-
-    def _state(self, decision: Decision) -> State:
-        lifecycle, age, part = self.lifecycle, self.age, self.lifecycle.part
-        now, decisions = lifecycle.time, self._decisions[part.life]
-        if now is not None:
-            now = self.timeline.clock.reported(now + self._silence.beyond(now))
-        revision = f".{decisions.revision}" if decisions.revision else ""
-        return {
-            "asset": self.asset,
-            "profile": self.profile_name,
-            "time": None if now is None else format_time(now),
-            "time_unit": self._timebase.unit,
-            "life": part.life,
-            "age": age,
-            "samples": part.samples,
-            "last_event": self._events.last,
-            "alerts": self._alerts.shown(self._sensors.faults.values()),
-            "notes": list(part.notes),
-            "models": lifecycle.indicators(age),
-            "remaining_life": summary(decision.life, self._timebase),
-            "decision": {
-                "id": f"{self.asset}/{part.life}/{decisions.step}{revision}",
-                "action": decision.action,
-                "replace_in": finite_or_none(decision.replace_in),
-                "replace_at": date_in(decisions.time_until(decision, age), now, self._timebase),
-                "cost_rate": finite_or_none(decision.cost_rate),
-                "failure_probability": finite_or_none(decision.failure_probability),
-                **(self.spares.describe(decision, age, now) if self.spares else {}),
-                "reason": decision.reason,
-            },
-        }
 
     def _next_silent_step(self) -> int | None:
         """While all is silent the part is taken to work on, in steps of the daemon's clock."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from connectors.files.frames import text_of
 from twin.asset.twin import AssetTwin
 from twin.common.errors import UserError
+from twin.common.formatting import count
 from twin.config import Config
 from twin.studies.caller import public_study, warn
 from twin.studies.inputs.arguments import Label, PathLike
@@ -153,9 +154,14 @@ def replay(
 
 
 def warn_of_lost_rows(twin: AssetTwin) -> None:
-    """Warn if none of the asset's rows had a value, or if some rows were left out."""
+    """Warn if none of the asset's rows had a value, or if some rows were late or left out."""
     if not twin.lifecycle.part.samples:
         warn(f"{twin.asset}: every value is missing.")
+    if twin.late:
+        warn(
+            f"{twin.asset}: {count(twin.late, 'row')} came out of order. The final state has them "
+            "in their place, but the steps before them do not; sort the rows oldest first."
+        )
     if twin.dropped:
         warn(
             f"{twin.asset}: left out {twin.dropped:,} rows that were repeats or out of "
