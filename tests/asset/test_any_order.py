@@ -77,7 +77,11 @@ class Plant:
                 yield from sent[rng.integers(0, at + 1) : at + 1][:15]
 
     def messy_run(self):
-        """The true replacement is reported late, among mistakes that are all put right."""
+        """The true replacement is reported late, among mistakes that are all put right.
+
+        A mistaken renewal moves the edges of the steps. In a history that is condensed, the true
+        one would then fall inside a segment and be only approximate, so there mistakes follow it.
+        """
         rng, twin, newest, lives = self.rng, new_twin(**self.settings), 0, []
         report(twin, "installed", 0)
         deliveries, mistakes, voids, reported = [*self.deliveries()], 0, [], False
@@ -89,7 +93,7 @@ class Plant:
                 twin = restored(twin, **self.settings)
             elif chance < 2:
                 lives += on("lives", twin.apply_tick(ARRIVAL + 5_000_000))
-            elif chance < 2.5:
+            elif chance < 2.5 and (reported or self.count < 1000):
                 kind = str(rng.choice(["replaced", "failed", "installed"]))
                 lives += on("lives", report(twin, kind, id=f"mistake {number}"))
                 mistakes += 1

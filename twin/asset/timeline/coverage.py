@@ -5,6 +5,7 @@ is a run of samples at an even pace. Between the spans are the gaps.
 """
 
 import math
+from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ _FIRST, _LAST, _FIRST_TIME, _LAST_TIME, _COUNT, _CLOSED = range(6)
 _SIZE, _USUAL, _STEADY, _BREAK = range(4)
 _CONVINCING = 8  # like intervals in a row, after which samples are taken to have none between them
 _NEWEST_SPANS, _SPARE_SPANS = 64, 128
+_BATCH = 64  # single samples that are put into the table together
 _NEAR = 1000  # microseconds by which a repeated sample may differ, in a block that is cut elsewhere
 _ALL = np.empty(0, np.bool_)
 
@@ -50,12 +52,15 @@ class Spans:
         self.numbered, self.timed = numbered, timed
         self._key = _FIRST if numbered else _FIRST_TIME
         self._table, self._state = np.empty((4, 6)), np.zeros(4)
+        self._unrecorded = array("q")  # the position and time of each sample not yet in the table
+        self._appended = 0  # single samples, in all
         self._shortest = 0.0  # interval that a backlog has shown
         self._settled = 0  # spans, after the last gaps were closed
 
     @property
     def rows(self) -> Floats:
         """The spans, one in each row."""
+        self._catch_up()
         return self._table[: int(self._state[_SIZE])]
 
     def append(self, positions: Integers, times: Integers, measured: Mask | None) -> bool:
@@ -63,16 +68,20 @@ class Spans:
 
         `measured` marks the samples that have a value, unless all have.
         """
-        done, valued, crowded = 0, _ALL if measured is None else measured, False
-        while (
-            done := _extend(self._table, self._state, positions, times, valued, self._key, done)
-        ) < len(positions):
-            self._table = np.concatenate([self._table, np.empty_like(self._table)])
-            crowded = len(self._table) > 2 * (self._settled + _SPARE_SPANS)
-        return crowded
+        if measured is None and len(positions) == 1:  # handing one sample over would cost the most
+            self._unrecorded.extend((positions.item(), times.item()))
+            self._appended += 1
+            if self._appended % _BATCH:
+                return False
+            self._catch_up()
+        else:
+            self._catch_up()
+            self._extend(positions, times, _ALL if measured is None else measured)
+        return len(self._table) > 2 * (self._settled + _SPARE_SPANS)
 
     def insert(self, positions: Integers, times: Integers, measured: Mask | None) -> None:
         """Add samples that lie in its gaps."""
+        self._catch_up()
         keys = positions if self.numbered else times
         usual = self._adjacent(np.diff(keys))
         begins = np.append(True, np.diff(keys) > 1.5 * usual)
@@ -89,6 +98,7 @@ class Spans:
 
     def begin_span(self) -> None:
         """Make the next sample begin a span."""
+        self._catch_up()
         self._state[_BREAK] = 1
 
     def find(self, samples: Samples) -> tuple[Mask, Mask]:
@@ -107,6 +117,7 @@ class Spans:
         A gap with one of the `fixed` positions stays, and so do the gaps of the newest spans.
         """
         if len(rows := self.rows) == 1:
+            self._set_rows(rows.copy())
             return np.empty(0)
         widths = rows[1:, self._key] - rows[:-1, self._key + 1]
         usual, steady = self._state[_USUAL], self._state[_STEADY] >= _CONVINCING
@@ -132,6 +143,7 @@ class Spans:
             joins = np.minimum, np.maximum, np.minimum, np.maximum, np.add, np.add
             joined = [join.reduceat(rows[:, at], firsts) for at, join in enumerate(joins)]
             self._set_rows(np.column_stack(joined))
+        self._set_rows(self.rows.copy())
         self._settled = len(self.rows)
         return ends
 
@@ -144,6 +156,7 @@ class Spans:
             "room": len(self._table),
             "state": self._state.tolist(),
             "settled": self._settled,
+            "appended": self._appended,
             "shortest": self._shortest,
         }
 
@@ -154,6 +167,7 @@ class Spans:
         spans._table, spans._state = np.empty((snapshot["room"], 6)), np.array(snapshot["state"])
         spans.rows[:] = from_bytes(from_text(snapshot["rows"])).reshape(-1, 6)
         spans._settled, spans._shortest = snapshot["settled"], snapshot["shortest"]
+        spans._appended = snapshot["appended"]
         return spans
 
     @classmethod
@@ -162,6 +176,17 @@ class Spans:
         spans = cls(numbered=False, timed=True)
         spans._set_rows(np.column_stack([rows, np.ones(len(rows))]))
         return spans
+
+    def _catch_up(self) -> None:
+        if self._unrecorded:
+            positions, times = np.array(self._unrecorded).reshape(-1, 2).T.copy()
+            self._unrecorded = array("q")
+            self._extend(positions, times, _ALL)
+
+    def _extend(self, positions: Integers, times: Integers, measured: Mask) -> None:
+        done, arguments = 0, (positions, times, measured, self._key)
+        while (done := _extend(self._table, self._state, *arguments, done)) < len(positions):
+            self._table = np.concatenate([self._table, np.empty_like(self._table)])
 
     def _adjacent(self, intervals: Floats | Integers) -> float:
         """Return the interval of two samples that have none between them, or zero if unknown.

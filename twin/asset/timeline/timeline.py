@@ -278,6 +278,12 @@ class Timeline:
         for track in self.tracks.values():
             track.forget_before(start)
 
+    def shrink(self) -> None:
+        """Condense the rows that have piled up. That changes no state, and no damage in a fold."""
+        for name, track in self.tracks.items():
+            if track.is_bulky:
+                track.condense_new(self.lifecycle.models[name], self._boundaries(None))
+
     def snapshot(self) -> Snapshot:
         """Return the whole state as plain data."""
         return {

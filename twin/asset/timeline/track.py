@@ -65,6 +65,11 @@ class Track:
         self.edit(lambda table: table[int(table.positions.searchsorted(position)) :])
         self._settled_rows = min(self._settled_rows, self._growth + self._settled_rows)
 
+    @property
+    def is_bulky(self) -> bool:
+        """Whether it would cost more to save the new rows than to condense them first."""
+        return len(self._new_positions) >> 3 > 4 * _ROWS
+
     def table(self) -> Table:
         """Return all the rows."""
         return Table.joined([*map(Table.unpacked, self._pieces), self._new_rows()])

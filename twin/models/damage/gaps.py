@@ -31,6 +31,12 @@ class GapDetector:
         self, ages: Floats, timebase: Timebase, omitted: Omitted | None = None
     ) -> list[list[float]]:
         """Take the ages of the next samples, and return the end and the length of each gap."""
+        if len(ages) == 1 and self.seen == _REMEMBERED and not (omitted or timebase.max_gap):
+            # The commonest case, which costs less to work out here than to hand over.
+            age = ages.item()
+            if 0 < (interval := age - self.last_age) <= 2 * self.usual and not timebase.by_cycle:
+                self.last_age, self.usual = age, self.usual + (interval - self.usual) / _REMEMBERED
+                return []
         gaps, shares, silences = np.empty((len(ages), 2)), _NONE, _NONE
         if omitted:
             shares = omitted.covered / (1.0 + omitted.totals.get("samples", 0.0))

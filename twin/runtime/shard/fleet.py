@@ -136,7 +136,9 @@ class Fleet:
         # The lock is needed because a model may finish deferred counting here, as it may for a
         # reader in another thread.
         with self._mutex:
-            return (self.twins.get(asset) or self.roster.former[asset]).snapshot()
+            twin = self.twins.get(asset) or self.roster.former[asset]
+            twin.timeline.shrink()
+            return twin.snapshot()
 
     def update_surrogates(self, now: float) -> bool:
         """Start or finish surrogate updates. Return True if any was finished."""
