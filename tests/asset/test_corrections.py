@@ -232,6 +232,18 @@ class TestLateReports:
         _, damage = peer_count(stress[1000:], basquin_damage(900, -0.1))
         assert fatigue(twin)["damage"] == pytest.approx(damage, rel=0.02)
 
+    def test_a_segment_that_two_parts_share_stays_shared_when_the_first_is_forgotten(self):
+        twin = new_twin(time_unit="d", step=1)
+        for day in range(220):
+            block = {"time": START + 86_400 * day, "dt": 864, "stress": [*swings(100, 200.0)]}
+            send(twin, block, ARRIVAL + 86_400 * day * SECOND)
+            if day == 60:
+                twin.apply_event(read_event({"event": "replaced", "time": START + 86_400 * 20.5}))
+        twin.timeline.mark_changed(0)
+        assert twin.timeline.entries == []
+        assert fatigue(twin)["cycles"] == pytest.approx(199.5 * 50, abs=1)
+        assert fatigue(twin)["damage"] == pytest.approx(199.5 * 100 * (200 / 900) ** 10, rel=2e-4)
+
     def test_old_lives_leave_the_timeline_and_the_state_is_still_derived_rightly(self):
         twin = new_twin(time_unit="d", step=1)
         for day in range(0, 600, 50):

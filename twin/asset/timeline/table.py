@@ -84,6 +84,18 @@ class Table:
         starts[:1] = True
         return starts
 
+    def from_segment_at(self, position: float) -> Self:
+        """Return the segment that holds a position and all after it.
+
+        The row before it stays too, without its totals, to show where that segment begins.
+        """
+        starts = np.flatnonzero(self.segment_starts[: self.positions.searchsorted(position) + 1])
+        if len(starts) < 2:
+            return self
+        rest = self[starts[-1] - 1 :]
+        totals = {name: np.append(0.0, each[1:]) for name, each in rest.totals.items()}
+        return replace(rest, covered=np.append(False, rest.covered[1:]), totals=totals)
+
     def reach_of(self, start: float, end: float) -> tuple[float, float]:
         """Return a span, widened to the edges of the segments that reach into it."""
         rows = np.flatnonzero(self._overlapping(start, end))

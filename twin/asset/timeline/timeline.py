@@ -373,7 +373,7 @@ class Timeline:
     def _boundaries(self, arrival: int | None) -> Boundaries:
         """Close the gaps that no backlog is expected for, and return where segments must end."""
         timebase, part, head = self._timebase, self.lifecycle.part, self.next_position - 1
-        entries = [x.position for x in self.entries]
+        entries = [self._floor, *(x.position for x in self.entries)]
         entries += [x.details["until"] + 1 for x in self.entries if x.kind == "voided"]
         fixed, time = np.sort(np.array(entries, np.float64)), self.lifecycle.time
         recent = head - EXACT_STEPS * timebase.step * timebase.ticks

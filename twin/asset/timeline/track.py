@@ -61,8 +61,8 @@ class Track:
             self.edit(lambda table: table)
 
     def forget_before(self, position: float) -> None:
-        """Drop the rows before a position."""
-        self.edit(lambda table: table[int(table.positions.searchsorted(position)) :])
+        """Drop the segments that end before a position."""
+        self.edit(lambda table: table.from_segment_at(position))
         self._settled_rows = min(self._settled_rows, self._growth + self._settled_rows)
 
     @property
