@@ -199,7 +199,9 @@ class Profile(Settings):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of all the settings that a decision rests on."""
-        stated = self.model_dump_json(exclude={"assets", "max_assets"}) + repr(self.damage_settings)
+        stated = self.model_dump_json(exclude={"assets", "max_assets"}, warnings=False) + repr(
+            self.damage_settings
+        )
         return hashlib.blake2b(stated.encode(), digest_size=8).hexdigest()
 
     @cached_property
