@@ -424,6 +424,7 @@ class TestSpikes:
             play(twin, first, swings(10, 300))
         play(twin, 3000, swings(20, 280))
         assert (twin.state()["age"], action(twin)) == (3019, "run")
+        assert "sent again for that time will not count" in twin.state()["notes"][0]
 
     def test_a_void_covers_the_stresses_that_a_virtual_sensor_inferred_from_it(self):
         model = FATIGUE | {"signal": None, "sensor": SAVED / "bilstm"}

@@ -264,6 +264,7 @@ class EventHandler:
         elif (reach := timeline.reach_of(first, until)) != (first, until):
             edges = " to ".join(str(clock.written(timeline.time_at(each))) for each in reach)
             note += f". The small loads from {edges} were kept as a total, and are estimated too"
+        note += ". Samples that are sent again for that time will not count"
         return Entry("voided", first, start, {"to": end, "until": until, "note": note}, self.last)
 
     def _doubt_about(self, renewal: Entry) -> Alert | None:
